@@ -1,0 +1,193 @@
+"""The public face of the engine: a market on which to price, for use without the service."""
+
+import datetime as dt
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tiie_engine.curves.curve import Curve
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.sets import CurveSet
+from tiie_engine.curves.snapshot import load_snapshots
+from tiie_engine.dates.days import require_date, to_date, to_day
+from tiie_engine.errors import CurveError, InputError, require
+from tiie_engine.market.conventions import INDICES
+from tiie_engine.market.fixings import TARGET_CHANGE, Fixings
+from tiie_engine.market.instruments import instrument
+from tiie_engine.products.base import Product, require_choice, require_rate
+from tiie_engine.products.fx import FxForward, ParForward
+from tiie_engine.products.swap import Fra, Swap
+from tiie_engine.risk.exposure import Exposure
+from tiie_engine.risk.hedging import hedge
+from tiie_engine.risk.scenarios import Scenario
+from tiie_engine.valuation.cashflows import Cashflow, cashflows
+from tiie_engine.valuation.pricing import price
+
+FixingHistory = Mapping[str, Mapping[dt.date, float]]
+Trades = Product | Iterable[Product]
+
+
+class Market:
+    """One date's curves, fitted to quotes. Rates are in percent and money is in pesos.
+
+    Raises CurveError if a curve cannot reprice its quotes. Pricing raises UnpricedError, with the
+    reason, if the market lacks something that a trade needs.
+    """
+
+    def __init__(
+        self,
+        date: dt.date,
+        quotes: Mapping[str, float],
+        *,
+        curves: str | CurveSet = "ois",
+        fixings: FixingHistory | None = None,
+        closures: Collection[dt.date] = (),
+    ) -> None:
+        require_date("date", date)
+        for name, level in quotes.items():
+            instrument(name).check("quotes", level)
+        curve_set = _curve_set(curves, closures)
+        self._fitted = FittedMarket(curve_set, to_day(date), _fixings(curve_set, fixings)).moved(
+            dict(quotes)
+        )
+        for name, problem in self._fitted.problems.items():
+            raise CurveError(f"{name}: {problem}")
+
+    @classmethod
+    def from_snapshots(
+        cls,
+        events: Iterable[Mapping[str, Any]],
+        *,
+        curves: str | CurveSet | None = None,
+        fixings: FixingHistory | None = None,
+        closures: Collection[dt.date] = (),
+    ) -> "Market":
+        """The market that published `curve` events describe. It gives the service's own NPVs."""
+        snapshots = [event for event in events if event.get("type") == "curve"]
+        if not snapshots:
+            raise CurveError("there is no curve event to load")
+        curve_set = _curve_set(curves or snapshots[-1]["curve_set"], closures)
+        return cls._of(load_snapshots(snapshots, curve_set, _fixings(curve_set, fixings)))
+
+    @classmethod
+    def _of(cls, fitted: FittedMarket) -> "Market":
+        market = cls.__new__(cls)
+        market._fitted = fitted
+        return market
+
+    @property
+    def date(self) -> dt.date:
+        return to_date(self._fitted.today)
+
+    @property
+    def quotes(self) -> dict[str, float]:
+        return dict(self._fitted.levels)
+
+    @property
+    def curves(self) -> list[str]:
+        return list(self._fitted.curves)
+
+    def discount_factor(self, curve: str, date: dt.date) -> float:
+        return float(self._curve(curve).discount(self._days(curve, date, 0))[0])
+
+    def zero_rate(self, curve: str, date: dt.date) -> float:
+        """Simple, ACT/360."""
+        return float(self._curve(curve).zero(self._days(curve, date, 1))[0])
+
+    def forward_rate(self, curve: str, start: dt.date, end: dt.date) -> float:
+        """Simple, ACT/360."""
+        first = self._days(curve, start, 0)
+        return float(
+            self._curve(curve).forward(first, self._days(curve, end, int(first[0]) + 1))[0]
+        )
+
+    def npv(self, trades: Trades) -> float:
+        """Of a trade, or of several together."""
+        return math.fsum(self.npvs(_listed(trades)))
+
+    def npvs(self, trades: Iterable[Product]) -> list[float]:
+        return list(price(list(trades), self._fitted)[2].tolist())
+
+    def par_rate(self, trade: Swap | Fra | FxForward | ParForward) -> float:
+        """The fixed rate, or exchange rate, at which the trade would be worth nothing."""
+        if isinstance(trade, Swap | Fra):
+            low, high = self.npvs([replace(trade, fixed_rate=rate) for rate in (1.0, 2.0)])
+        else:
+            low, high = self.npvs([replace(trade, rate=rate) for rate in (1.0, 2.0)])
+        if low == high:
+            raise InputError("the trade has no flows left, so it has no par rate")
+        return 1 + low / (low - high)
+
+    def cashflows(self, trade: Product) -> list[Cashflow]:
+        self.npv(trade)
+        return cashflows(trade, self._fitted)
+
+    def ladder(self, trades: Trades) -> dict[str, float]:
+        """The change in NPV for +1 bp of each rate quote, +1 FX point, or +0.0001 on spot."""
+        exposure = self._exposure(trades)
+        return dict(zip(exposure.quotes, exposure.ladder[0].tolist(), strict=True))
+
+    def dv01(self, trades: Trades) -> float:
+        """The change in NPV for +1 bp of every outright rate quote."""
+        return float(self._exposure(trades).dv01[0])
+
+    def zero_dv01(self, trades: Trades) -> float:
+        """The mean absolute change in NPV for ±1 bp on every simple zero rate."""
+        return float(self._exposure(trades).zero_dv01()[0])
+
+    def gamma(self, trades: Trades) -> float:
+        """The change in DV01 for a parallel basis point."""
+        return float(self._exposure(trades).gamma()[0])
+
+    def shifted(self, scenario: Scenario) -> "Market":
+        return self._of(scenario.applied(self._calibrated()))
+
+    def hedge(self, trades: Trades, using: Sequence[str] = ()) -> list[Product]:
+        """Trades that flatten DV01 if `using` names one instrument, or else the ladder."""
+        exposure = self._exposure(trades)
+        return list(hedge(exposure.market, exposure.quotes, exposure.ladder[0], using).values())
+
+    def _calibrated(self) -> FittedMarket:
+        """Snapshots carry no Jacobian, so risk on them starts by fitting their quotes."""
+        return self._fitted if self._fitted.plan else self._fitted.moved(self._fitted.levels)
+
+    def _exposure(self, trades: Trades) -> Exposure:
+        market = self._calibrated()
+        matrix, layout, _ = price(_listed(trades), market)
+        return Exposure.of_trades(market, layout, matrix)
+
+    def _curve(self, name: str) -> Curve:
+        require_choice("curve", name, self.curves)
+        return self._fitted.curves[name]
+
+    def _days(self, curve: str, date: dt.date, least: int) -> np.typing.NDArray[np.int_]:
+        today, reach = self._fitted.today, self._curve(curve).reach
+        rule = f"must be from {to_date(today + least)} to {to_date(today + reach)}"
+        require(least <= to_day(date) - today <= reach, "date", date, rule)
+        return np.array([to_day(date) - today])
+
+
+def _listed(trades: Trades) -> list[Product]:
+    return [trades] if isinstance(trades, Product) else list(trades)
+
+
+def _curve_set(curves: str | CurveSet, closures: Collection[dt.date]) -> CurveSet:
+    for closure in closures:
+        require_date("closures", closure)
+    return (CurveSet.named(curves) if isinstance(curves, str) else curves).configured(closures)
+
+
+def _fixings(curve_set: CurveSet, history: FixingHistory | None) -> Fixings:
+    for index, rates in (history or {}).items():
+        require_choice("fixings", index, (*INDICES, TARGET_CHANGE))
+        for date, rate in rates.items():
+            require_date(f"fixings[{index}]", date)
+            require_rate(f"fixings[{index}][{date}]", rate)
+    by_day = {
+        index: {to_day(d): rate for d, rate in rates.items()}
+        for index, rates in (history or {}).items()
+    }
+    return Fixings(curve_set.conventions, by_day)

@@ -1,0 +1,1 @@
+"""Books through time: versions of trades, day rolls, P&L and its explanation."""

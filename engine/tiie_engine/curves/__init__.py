@@ -1,0 +1,1 @@
+"""From levels to curves: curve sets, calibration and interpolation."""

@@ -1,0 +1,110 @@
+"""From log discount factors at pillars to one for every day.
+
+Each method takes the pillars' days, starting with day 0, and their values. Values may have a
+second axis, so that the same code carries derivatives through.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tiie_engine.arrays import Floats, Ints
+
+
+def _column(vector: Floats | Ints, like: Floats) -> Floats:
+    return np.asarray(vector, float).reshape(-1, *(1,) * (like.ndim - 1))
+
+
+def _straight(pillars: Ints, values: Floats) -> Floats:
+    days = np.arange(pillars[-1] + 1.0)
+    if values.ndim == 1:
+        return np.interp(days, pillars, values)
+    # Each day's row mixes two pillars' rows.
+    daily = np.empty((len(days), values.shape[1]))
+    for k in range(len(pillars) - 1):
+        width = pillars[k + 1] - pillars[k]
+        span = daily[pillars[k] : pillars[k + 1]]
+        np.multiply.outer(days[:width] / width, values[k + 1] - values[k], out=span)
+        span += values[k]
+    daily[-1] = values[-1]
+    return daily
+
+
+def _linear_zero(pillars: Ints, values: Floats) -> Floats:
+    zero = values[1:] / _column(pillars[1:], values)
+    daily = _straight(pillars, np.concatenate([zero[:1], zero]))
+    return daily * _column(np.arange(len(daily)), values)
+
+
+def _cubic_spline(pillars: Ints, values: Floats) -> Floats:
+    from scipy.interpolate import CubicSpline  # slow to import, and few curve sets use it
+
+    return CubicSpline(pillars, values, bc_type="natural")(np.arange(pillars[-1] + 1))
+
+
+def valmer_cubic(knots: Ints, values: Floats, shape: Floats) -> Floats:
+    """Hermite cubics at each integer from the first knot to the last.
+
+    An inner slope is a third of the left secant plus two thirds of the right one, or zero where
+    `shape` turns. Pass the values themselves as `shape`, and the same one for their derivatives.
+    """
+    if len(knots) == 1:
+        return values
+    widths = np.diff(knots)
+    secants = np.diff(values, axis=0) / _column(widths, values)
+    rises = np.diff(shape)
+    steady = _column(np.heaviside(rises[:-1] * rises[1:], 0), values)
+    inner = steady * (secants[:-1] + 2 * secants[1:]) / 3
+    slopes = np.concatenate([secants[:1], inner, secants[-1:]])
+    k = np.repeat(np.arange(len(widths)), widths)
+    run = _column(np.arange(knots[0], knots[-1]) - knots[k], values)
+    part = run / _column(widths[k], values)
+    square = 3 * secants - 2 * slopes[:-1] - slopes[1:]
+    cube = slopes[:-1] + slopes[1:] - 2 * secants
+    between = values[k] + run * (slopes[k] + part * (square[k] + part * cube[k]))
+    return np.concatenate([between, values[-1:]])
+
+
+def _valmer(pillars: Ints, values: Floats, slopes: Floats | None) -> Floats:
+    """The cubic on simple zero rates, or its derivative. The first pillar is day 1."""
+    days = np.arange(1, pillars[-1] + 1)
+    zero = np.expm1(-values[1:]) / pillars[1:]
+    interest = valmer_cubic(pillars[1:], zero, zero) * days
+    if slopes is None:
+        return np.concatenate([[0.0], -np.log1p(interest)])
+    zero_slopes = -slopes[1:] * (np.exp(-values[1:]) / pillars[1:])[:, None]
+    daily = -valmer_cubic(pillars[1:], zero_slopes, zero) * (days / (1 + interest))[:, None]
+    return np.concatenate([slopes[:1], daily])
+
+
+# These are linear in the pillars' values, which is what lets Newton's method fit them.
+LINEAR: dict[str, Callable[[Ints, Floats], Floats]] = {
+    "log_linear": _straight,
+    "linear_zero": _linear_zero,
+    "cubic_spline": _cubic_spline,
+}
+
+
+def interpolate(
+    method: str, pillars: Ints, values: Floats, last_day: int, slopes: Floats | None = None
+) -> Floats:
+    """Log discount factors for days 0 to `last_day`, then NaN; or, given `slopes`, derivatives.
+
+    Past the last pillar the last forward is held flat.
+    """
+    knots = np.concatenate([[0], pillars])
+    subject = values if slopes is None else slopes
+    subject = np.concatenate([np.zeros_like(subject[:1]), subject])
+    if method == "valmer":
+        inside = _valmer(
+            knots, np.concatenate([[0.0], values]), None if slopes is None else subject
+        )
+    else:
+        inside = LINEAR[method](knots, subject)
+    if method == "log_linear":  # exact, where the last day's own step would carry rounding
+        forward = (subject[-1] - subject[-2]) / (knots[-1] - knots[-2])
+    else:
+        forward = inside[-1] - inside[-2]
+    beyond = inside[-1] + _column(np.arange(1, last_day - knots[-1] + 2), subject) * forward
+    beyond[-1] = np.nan
+    return np.concatenate([inside, beyond])

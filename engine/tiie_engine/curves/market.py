@@ -1,0 +1,216 @@
+"""An immutable market: one date's levels and fixings, and the curves fitted to them.
+
+Moving a market gives a new one that shares every curve whose inputs did not change, so "did this
+curve change?" is a test of identity, and a market can be handed to another thread.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.curve import ABSENT, Curve
+from tiie_engine.curves.fit import Builder, Curves, Fit, Levels
+from tiie_engine.curves.formula import FormulaCurve
+from tiie_engine.curves.plan import Plan, make_plan
+from tiie_engine.curves.sets import CurveSet
+from tiie_engine.dates.days import PERIOD, to_date
+from tiie_engine.errors import CurveError
+from tiie_engine.market.conventions import INDICES, Conventions
+from tiie_engine.market.fixings import Fixings
+from tiie_engine.market.instruments import SPOT
+
+
+@dataclass(frozen=True, eq=False)
+class FittedMarket:
+    curve_set: CurveSet
+    today: int
+    fixings: Fixings
+    levels: Levels = field(default_factory=dict)
+    curves: Curves = field(default_factory=dict)
+    problems: Mapping[str, str] = field(default_factory=dict)  # why a curve is stale or missing
+    good: Mapping[str, Levels] = field(
+        default_factory=dict
+    )  # by curve: the last levels that fitted
+    fits: Mapping[str, Fit] = field(default_factory=dict)
+    plan: Plan | None = None
+
+    @property
+    def conventions(self) -> Conventions:
+        return self.curve_set.conventions
+
+    def moved(
+        self, levels: Levels, fixings: Fixings | None = None, today: int | None = None
+    ) -> "FittedMarket":
+        """Refit what depends on whatever changed. A curve that fails keeps its last good levels."""
+        fixings, today, plan = fixings or self.fixings, today or self.today, self.plan
+        if (
+            not plan
+            or (fixings, today) != (self.fixings, self.today)
+            or levels.keys() != plan.quoted
+        ):
+            plan = make_plan(self.curve_set, today, levels, fixings, plan)
+        build = _Build(self, today, levels, fixings)
+        for builder in plan.builders.values():
+            build.add(builder)
+        good = {**self.good, **{name: fit.levels for name, fit in build.fits.items()}}
+        return FittedMarket(
+            self.curve_set,
+            today,
+            fixings,
+            levels,
+            build.curves,
+            build.problems,
+            good,
+            build.fits,
+            plan,
+        )
+
+    def discount(self, currency: str) -> Curve:
+        return self.curves.get(self.curve_set.discount.get(currency, ""), ABSENT)
+
+    def projection(self, index: str) -> Curve:
+        return self.curves.get(self.curve_set.project.get(index, ""), ABSENT)
+
+    @cached_property
+    def fx(self) -> float:
+        """Pesos for a dollar on the valuation date: spot, less the carry up to the spot date."""
+        if SPOT not in self.levels:
+            return math.nan
+        spot = np.array([self.conventions.fx_spot(self.today) - self.today])
+        carry = self.discount("MXN").discount(spot) / self.discount("USD").discount(spot)
+        return self.levels[SPOT] * float(carry[0])
+
+    def in_pesos(self, currency: str) -> float:
+        return self.fx if currency == "USD" else 1.0
+
+    @cached_property
+    def reach(self) -> int:
+        return max((curve.reach for curve in self.curves.values()), default=0)
+
+    def prices_the_same_trades_as(self, other: "FittedMarket") -> bool:
+        """Whether only levels differ, so that no trade has gained or lost its price."""
+        return (
+            self.plan is other.plan
+            and self.curves.keys() == other.curves.keys()
+            and all(curve.reach == other.curves[name].reach for name, curve in self.curves.items())
+        )
+
+    def unfixed(self, index: str, start: Ints, end: Ints) -> tuple[Floats, Ints, Ints]:
+        """What 1 has grown to on fixings, and the days from today between which to project."""
+        grown, until = self.fixings.accrued(index, self.today, start, end)
+        open_ = (until < end) & ~np.isnan(grown)
+        return grown, (until - self.today) * open_, (end - self.today) * open_
+
+    def interest(self, index: str, start: Ints, end: Ints) -> Floats:
+        """What a floating period pays on a notional of 1."""
+        grown, first, last = self.unfixed(index, start, end)
+        return grown * self.projection(index).growth(first, last) - 1
+
+    def why_not(
+        self, currency: str, pay: int, index: str | None = None, start: int = 0, end: int = 0
+    ) -> str:
+        """Why a flow has no value."""
+        missing = index and self.fixings.first_missing(index, self.today, start, end)
+        uses = [(f"discounts {currency}", self.curve_set.discount.get(currency), pay)]
+        if index:
+            uses.append((f"projects {index}", self.curve_set.project.get(index), end))
+        for role, name, day in uses:
+            if name is None:
+                return f"no curve {role} in the curve set {self.curve_set.name}"
+            if name not in self.curves:
+                return (
+                    missing or f"no {name} curve: {self.problems.get(name, 'it has no quotes yet')}"
+                )
+            if day > self.today + self.curves[name].reach:
+                last = to_date(self.today + self.curves[name].pillars[-1])
+                return f"runs over two years past the last pillar of {name}, {last}"
+        return missing or f"no quote for {SPOT}"
+
+    def aged(self, today: int) -> "FittedMarket":
+        """This market on a later day if its forwards come true, fixings and spot included."""
+        days, assumed = today - self.today, {}
+        for index in self.curve_set.project:
+            calendar, overnight = self.fixings.calendar(index), INDICES[index].overnight
+            start = np.arange(self.today, today if overnight else calendar.following(today) + 1)
+            start = start[calendar.is_open[start] & np.isnan(self.fixings.daily(index)[start])]
+            end = calendar.advance(start, 1) if overnight else calendar.following(start + PERIOD)
+            rates = self.projection(index).forward(start - self.today, end - self.today)
+            assumed[index] = dict(zip(start.tolist(), rates.tolist(), strict=True))
+        levels = dict(self.levels)
+        if SPOT in levels:
+            spot = np.array([self.conventions.fx_spot(today) - self.today])
+            carry = self.discount("USD").discount(spot) / self.discount("MXN").discount(spot)
+            levels[SPOT] = self.fx * float(carry[0])
+        curves = {name: curve.aged(days) for name, curve in self.curves.items()}
+        return FittedMarket(self.curve_set, today, self.fixings.updated(assumed), levels, curves)
+
+    def with_curves(self, changed: Curves) -> "FittedMarket":
+        """Some curves replaced outright, with any curve that a formula derives from them."""
+        curves = {**self.curves, **changed}
+        for name, curve in self.curves.items():
+            source = self.curve_set.curves[name].formula or ""
+            if isinstance(curve, FormulaCurve) and source in changed and name not in changed:
+                curves[name] = FormulaCurve.over(
+                    changed[source], self.today, self.fixings.calendar("TIIE28")
+                )
+        return replace(self, curves=curves, fits={}, plan=None)
+
+
+class _Build:
+    """One pass over a plan."""
+
+    def __init__(self, last: FittedMarket, today: int, levels: Levels, fixings: Fixings) -> None:
+        self._last, self._today, self._levels, self._fixings = last, today, levels, fixings
+        self.curves: dict[str, Curve] = {}
+        self.fits: dict[str, Fit] = {}
+        self.problems: dict[str, str] = {}
+
+    def add(self, builder: Builder) -> None:
+        levels = {name: self._levels[name] for name in builder.quotes}
+        try:
+            self._fit(builder, levels)
+        except CurveError as error:
+            self._fall_back(builder, levels, str(error))
+            return
+        for name in builder.needs:
+            if name in self.problems:
+                self.problems.update(
+                    dict.fromkeys(builder.names, f"built on {name}, which is stale")
+                )
+
+    def _fit(self, builder: Builder, levels: Levels) -> None:
+        for name in builder.needs:
+            if name not in self.curves:
+                raise CurveError(f"needs the {name} curve")
+            if isinstance(self.curves[name], FormulaCurve):
+                raise CurveError(f"needs quotes for the {name} curve")
+        upstream = {name: self.curves[name] for name in builder.needs}
+        fit = self._last.fits.get(builder.names[0])
+        if not fit or (fit.builder, fit.levels, fit.upstream) != (builder, levels, upstream):
+            fit = builder.fit(levels, upstream, fit)
+        self.curves.update(fit.curves)
+        self.fits.update(dict.fromkeys(builder.names, fit))
+
+    def _fall_back(self, failed: Builder, levels: Levels, why: str) -> None:
+        good = {
+            q: level for name in failed.names for q, level in self._last.good.get(name, {}).items()
+        }
+        changed = [f"{q} at {level:.10g}" for q, level in levels.items() if good.get(q) != level]
+        if good and changed:
+            why += f"; changed since the last good fit: {', '.join(changed[:5])}"
+        self.problems.update(dict.fromkeys(failed.names, why))
+        last = self._last
+        if good.keys() == levels.keys():
+            builders = [failed]
+        else:
+            plan = make_plan(last.curve_set, self._today, good, self._fixings, last.plan)
+            builders = [b for b in plan.builders.values() if set(b.names) <= set(failed.names)]
+        for builder in builders:
+            try:
+                self._fit(builder, {name: good[name] for name in builder.quotes})
+            except CurveError:
+                continue  # nothing to fall back on: the curve is missing, and `problems` says why

@@ -1,0 +1,176 @@
+"""Solve a group of curves together by Newton's method, with the exact Jacobian.
+
+The unknowns are the log discount factors at the pillars. Interpolation is linear in them, so each
+term of each equation is exp(exponents @ x), and a step is two small matrix products and a solve.
+"""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.curve import Curve, reach
+from tiie_engine.curves.equations import Equation, Terms
+from tiie_engine.curves.fit import Curves, Fit, Levels, Slopes
+from tiie_engine.curves.interpolation import interpolate
+from tiie_engine.dates.days import SPAN
+from tiie_engine.errors import CurveError
+from tiie_engine.market.instruments import RATE, instrument
+
+# Convergence is quadratic: after a step this small the error is below rounding, so the answer
+# does not depend on where the search began.
+_SMALL_STEP = 2e-9
+_ROUNDING = 2e-15
+_MOST_STEPS = 60
+_FACTORS = 4
+
+
+class NewtonBuilder:
+    def __init__(self, today: int, methods: Mapping[str, str], equations: list[Equation]) -> None:
+        """`methods` maps each curve to build to its interpolation."""
+        self.today, self._methods = today, methods
+        self._equations = sorted(equations, key=lambda equation: equation.pillar)
+        self.names = tuple(methods)
+        self.needs = tuple(sorted({c for e in equations for c in e.curves} - set(methods)))
+        self._days = np.array([equation.pillar - today for equation in self._equations])
+        self._own = {
+            name: np.flatnonzero([equation.curve == name for equation in self._equations])
+            for name in methods
+        }
+        parts = [(i, terms) for i, eq in enumerate(self._equations) for terms in eq.terms]
+        self.quotes = tuple(dict.fromkeys(terms.quote for _, terms in parts if terms.quote))
+        self._tabulate(parts)
+
+    def _tabulate(self, parts: list[tuple[int, Terms]]) -> None:
+        """Merge equal products of discount factors: the swaps on one schedule share most."""
+        curves = (*self.names, *self.needs)
+        coded = [self._coded(terms, curves) for _, terms in parts]
+        products, column = np.unique(np.concatenate(coded), axis=0, return_inverse=True)
+        # A row for each pair of an equation and the level that scales it; 0 stands for none.
+        scale = {None: 0} | {name: k + 1 for k, name in enumerate(self.quotes)}
+        pairs = list(dict.fromkeys((i, scale[terms.quote]) for i, terms in parts))
+        row_of = {pair: row for row, pair in enumerate(pairs)}
+        self._row_equation, self._row_scale = np.array(pairs).T
+        self._weights = np.zeros((len(pairs), len(products)))
+        ends = np.cumsum([len(codes) for codes in coded])
+        for (i, terms), columns in zip(parts, np.split(column.ravel(), ends[:-1]), strict=True):
+            np.add.at(self._weights[row_of[i, scale[terms.quote]]], columns, terms.weight)
+        self._belongs = (self._row_equation == np.arange(len(self._days))[:, None]).astype(float)
+
+        curve_of, day_of = np.divmod(np.abs(products), SPAN)
+        self._factors: dict[str, tuple[Ints, Floats]] = {}
+        for k, name in enumerate(curves):
+            mine = curve_of == k + 1
+            self._factors[name] = np.where(mine, day_of, 0), np.sign(products) * mine * 1.0
+        self._exponents = np.zeros((len(products), len(self._days)))
+        for name, own in self._own.items():
+            pillars = self._days[own]
+            basis = interpolate(
+                self._methods[name], pillars, np.eye(len(own)), reach(self.today, int(pillars[-1]))
+            )
+            self._exponents[:, own] = self._gather(name, basis)
+
+    def _coded(self, terms: Terms, curves: tuple[str, ...]) -> Ints:
+        length = max([np.size(terms.weight), *(np.size(days) for _, days, _ in terms.factors)])
+        codes = np.zeros((length, _FACTORS), int)
+        for k, (curve, days, power) in enumerate(terms.factors):
+            codes[:, k] = power * ((curves.index(curve) + 1) * SPAN + days - self.today)
+        return codes
+
+    def _gather(self, curve: str, daily: Floats) -> Floats:
+        """What one curve's daily logs, or their derivatives, add to each product's exponent."""
+        days, powers = self._factors[curve]
+        gathered: Floats = np.einsum(
+            "tf,tf...->t...", powers, daily.take(days, axis=0, mode="clip")
+        )
+        return gathered
+
+    def fit(self, levels: Levels, upstream: Curves, last: Fit | None) -> Fit:
+        scales = np.array([1.0, *(levels[name] for name in self.quotes)])
+        weights = (self._belongs * scales[self._row_scale]) @ self._weights
+        if self.needs:
+            known = np.exp(sum(self._gather(name, upstream[name].daily_log) for name in self.needs))
+        else:
+            known = np.ones(len(self._exponents))
+        self._check_reach(known)
+        weights *= known
+        with np.errstate(all="ignore"):
+            solved = (
+                self._solve(weights, self._warm(last), len(weights))
+                if last and last.builder is self
+                else None
+            )
+            if solved is None:
+                solved = self._from_cold(weights, levels)
+        curves = {
+            name: Curve.through(self.today, self._methods[name], self._days[own], solved[own])
+            for name, own in self._own.items()
+        }
+        return Fit(
+            self, levels, upstream, curves, partial(self._push, weights, known, solved, curves)
+        )
+
+    def _check_reach(self, known: Floats) -> None:
+        beyond = np.isnan(known + self._exponents[:, -1])
+        if len(self.names) > 1:
+            beyond |= np.isnan(self._exponents.sum(axis=1))
+        if beyond.any():
+            first = self._row_equation[self._weights[:, beyond].any(axis=1)].min()
+            raise CurveError(
+                f"{self._equations[first].instrument} runs over two years past the last pillar of "
+                f"a curve that it depends on ({', '.join(sorted(self._equations[first].curves))})"
+            )
+
+    def _warm(self, last: Fit) -> Floats:
+        start = np.empty(len(self._days))
+        for name, own in self._own.items():
+            start[own] = last.curves[name].log_discounts
+        return start
+
+    def _from_cold(self, weights: Floats, levels: Levels) -> Floats:
+        rates = [levels[name] for name in self.quotes if instrument(name).kind is RATE]
+        start = -(np.median(rates) if rates else 5.0) * self._days / 36000
+        solved = self._solve(weights, start, len(start))
+        if solved is not None:
+            return solved
+        # Name the shortest instrument that cannot be repriced along with those before it.
+        culprit = bisect_left(
+            range(1, len(start)), True, key=lambda count: self._solve(weights, start, count) is None
+        )
+        name = self._equations[culprit].instrument
+        raise CurveError(f"no positive discount factor reprices {name} at {levels[name]:.10g}")
+
+    def _solve(self, weights: Floats, start: Floats, count: int) -> Floats | None:
+        """Solve the first `count` equations for the first `count` pillars."""
+        weights, free, x = weights[:count], self._exponents[:, :count], start.copy()
+        for _ in range(_MOST_STEPS):
+            products = np.exp(self._exponents @ x)
+            residual = weights @ products
+            _, _, step, singular = dgesv((weights * products) @ free, residual)
+            size = abs(step).max()
+            if size < _SMALL_STEP and not singular:
+                x[:count] -= step
+                return x
+            if abs(residual).max() < _ROUNDING:  # at very high rates far pillars barely matter
+                return x
+            if singular or not size < np.inf:
+                break
+            x[:count] -= step if size <= 1 else np.clip(step, -1, 1)
+        return None
+
+    def _push(
+        self, weights: Floats, known: Floats, x: Floats, curves: Curves, slopes: Slopes
+    ) -> dict[str, Floats]:
+        """The implicit function theorem: pillars move so that every equation stays at zero."""
+        products = np.exp(self._exponents @ x)
+        level_slopes = np.array([slopes.of_level(name) for name in self.quotes])
+        scale_slopes = np.concatenate([np.zeros_like(level_slopes[:1]), level_slopes])
+        by_row = self._weights @ (products * known)
+        pushed = (self._belongs * by_row) @ scale_slopes[self._row_scale]
+        for name in self.needs:
+            pushed += (weights * products) @ self._gather(name, slopes.of_curve(name))
+        moved = -np.linalg.solve((weights * products) @ self._exponents, pushed)
+        return {name: curves[name].daily_slopes(moved[own]) for name, own in self._own.items()}

@@ -1,0 +1,61 @@
+"""How a market moves with its quotes, from the calibration Jacobians and without refitting."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.market.instruments import SPOT, instrument
+
+
+class Tangent:
+    """First derivatives along `width` directions; every result has one column for each."""
+
+    def __init__(self, market: FittedMarket, directions: Mapping[str, Floats], width: int) -> None:
+        self.market, self.width = market, width
+        self._directions = directions
+        self._curves: dict[str, Floats] = {}
+
+    @classmethod
+    def by_quote(cls, market: FittedMarket, names: Sequence[str]) -> "Tangent":
+        """One direction a quote: its own rung of the ladder."""
+        bumps = np.diag([instrument(name).kind.bump for name in names])
+        return cls(market, dict(zip(names, bumps, strict=True)), len(names))
+
+    @classmethod
+    def parallel(cls, market: FittedMarket) -> "Tangent":
+        """One direction: every outright rate up a basis point."""
+        kinds = {name: instrument(name).kind for name in market.levels}
+        return cls(market, {n: np.array([k.bump]) for n, k in kinds.items() if k.outright}, 1)
+
+    def of_level(self, name: str) -> Floats:
+        return self._directions.get(name, np.zeros(self.width))
+
+    def of_curve(self, name: str) -> Floats:
+        """Of the daily log discount factors."""
+        if name not in self._curves:
+            fit = self.market.fits.get(name)
+            self._curves.update(fit.push(self) if fit else {name: np.zeros((2, self.width))})
+        return self._curves[name]
+
+    def of_log_discount(self, currency: str, days: Ints) -> Floats:
+        slopes = self.of_curve(self.market.curve_set.discount.get(currency, ""))
+        return slopes.take(days, axis=0, mode="clip")
+
+    def of_growth(self, index: str, start: Ints, end: Ints) -> Floats:
+        slopes = self.of_curve(self.market.curve_set.project.get(index, ""))
+        return self.market.projection(index).growth_slopes(start, end, slopes)
+
+    def of_interest(self, index: str, start: Ints, end: Ints) -> Floats:
+        grown, first, last = self.market.unfixed(index, start, end)
+        return grown[:, None] * self.of_growth(index, first, last)
+
+    @cached_property
+    def of_log_fx(self) -> Floats:
+        market = self.market
+        spot = np.array([market.conventions.fx_spot(market.today) - market.today])
+        carry = self.of_log_discount("MXN", spot) - self.of_log_discount("USD", spot)
+        slopes: Floats = self.of_level(SPOT) / market.levels.get(SPOT, np.nan) + carry[0]
+        return slopes

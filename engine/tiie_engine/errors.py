@@ -1,0 +1,22 @@
+"""What can go wrong with a caller's data. Any other exception is our own bug."""
+
+
+class InputError(ValueError):
+    """Input that cannot be accepted. `reason` is a stable code; the message names the field."""
+
+    def __init__(self, message: str, reason: str = "invalid_field") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class CurveError(ValueError):
+    """A curve set that makes no sense, or quotes that no curve can reprice."""
+
+
+class UnpricedError(ValueError):
+    """A trade that the market at hand cannot value."""
+
+
+def require(holds: bool, field: str, value: object, rule: str) -> None:
+    if not holds:
+        raise InputError(f"{field}: {rule}, got {value}")

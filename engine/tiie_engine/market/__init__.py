@@ -1,0 +1,1 @@
+"""What the market says: instruments, quotes, fixings and closing rules."""

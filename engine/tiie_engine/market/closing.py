@@ -1,0 +1,152 @@
+"""Official closing levels by MexDer's, CME's or Valmer's rule, each with its criterion."""
+
+import math
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from tiie_engine.market.instruments import instrument
+from tiie_engine.market.quotes import Quote, QuoteBoard, Screen
+
+Rule = Literal["mexder", "cme", "valmer"]
+
+_SWAPS = ("TIIE28.IRS", "FTIIE.OIS", "USDMXN.BASIS")
+_DEALERS_NEEDED = 4
+_TIGHT = 0.02 + 1e-9
+_TEN_YEARS = 130
+
+
+class Official(NamedTuple):
+    level: float
+    criterion: str
+
+
+@dataclass(frozen=True, slots=True)
+class _Best:
+    """The best bid and ask, and the amounts quoted there. A missing side is infinitely far."""
+
+    bid: float
+    ask: float
+    bid_amount: float
+    ask_amount: float
+
+    @classmethod
+    def of(cls, quotes: dict[str, Quote], since: float = -math.inf) -> "_Best":
+        standing = [quote for quote in quotes.values() if quote.at >= since]
+        bids = [(q.mid if q.bid is None else q.bid, q.bid_amount or 0.0) for q in standing]
+        asks = [(q.mid if q.ask is None else q.ask, q.ask_amount or 0.0) for q in standing]
+        bid = max((rate for rate, _ in bids if rate is not None), default=-math.inf)
+        ask = min((rate for rate, _ in asks if rate is not None), default=math.inf)
+        return cls(
+            bid,
+            ask,
+            sum(amount for rate, amount in bids if rate == bid),
+            sum(amount for rate, amount in asks if rate == ask),
+        )
+
+    @property
+    def sides(self) -> int:
+        return math.isfinite(self.bid) + math.isfinite(self.ask)
+
+    def within(self, level: float) -> float:
+        low, high = sorted((self.bid, self.ask))  # sources can cross each other
+        return min(max(level, low), high)
+
+
+def closing_levels(board: QuoteBoard, rule: Rule) -> dict[str, Official]:
+    choose = _mexder if rule == "mexder" else _snapshot
+    found = {name: choose(screen) for name, screen in board.screens.items()}
+    if rule == "valmer":
+        for family in _SWAPS:
+            found.update(_valmer(board, family))
+    return {
+        name: Official(round(official.level, 12), official.criterion)
+        for name, official in found.items()
+        if official
+    }
+
+
+def _fallback(screen: Screen) -> Official | None:
+    if screen.previous is not None:
+        return Official(screen.previous, "previous")
+    return None if screen.level is None else Official(screen.level, "last")
+
+
+def _mexder(screen: Screen) -> Official | None:
+    session = screen.session
+    if session.quoted and screen.level is not None:
+        return Official(screen.level, "mid")
+    if len(session.indications) >= _DEALERS_NEEDED:
+        return Official(fmean(session.indications.values()), "indications")
+    return _fallback(screen)
+
+
+def _snapshot(screen: Screen) -> Official | None:
+    level = screen.session.level
+    return _fallback(screen) if level is None else Official(level, "snapshot")
+
+
+def _valmer(board: QuoteBoard, family: str) -> dict[str, Official]:
+    tenors = {
+        instrument(name).periods[0]: screen
+        for name, screen in board.screens.items()
+        if instrument(name).family == family
+    }
+    found = {n: _from_the_window(screen, board.window[0]) for n, screen in tenors.items()}
+    moves = {
+        n: official.level - previous
+        for n, official in sorted(found.items())
+        if official and (previous := tenors[n].previous) is not None
+    }
+    for n, screen in tenors.items():
+        move = float(np.interp(n, list(moves), list(moves.values()))) if moves else None
+        found[n] = found[n] or _from_the_day(screen, move)
+    levels = {n: official for n, official in found.items() if official}
+    _respect_spreads(board, family.split(".")[0], levels)
+    return {f"{family}.{n}x1": official for n, official in levels.items()}
+
+
+def _from_the_window(screen: Screen, opens: float) -> Official | None:
+    """Criteria 1 and 2: what was dealt and quoted in the last hour."""
+    session = screen.session
+    best = _Best.of(session.quotes, opens)
+    if session.deals:
+        side = best.within(session.dealt_rate)
+        quoted = best.bid_amount if side == best.bid else best.ask_amount
+        if side != session.dealt_rate and session.dealt / session.deals <= quoted:
+            return Official(side, "deals_moved_to_side")
+        return Official(session.dealt_rate, "deals")
+    if best.sides == 2 and (best.ask - best.bid <= _TIGHT or screen.previous is None):
+        return Official((best.bid + best.ask) / 2, "mid")
+    if best.sides and screen.previous is not None:
+        side = best.within(screen.previous)
+        return Official(
+            side, "previous_within_quotes" if side == screen.previous else "nearer_side"
+        )
+    return None
+
+
+def _from_the_day(screen: Screen, move: float | None) -> Official | None:
+    """Criterion 3. `move` is how the neighbouring tenors have moved, if any has a level."""
+    deal, previous = screen.session.early_deal, screen.previous
+    if deal is not None and (previous is None or move is None or (deal - previous) * move >= 0):
+        return Official(deal, "earlier_deal")
+    if previous is not None and move is not None:
+        return Official(_Best.of(screen.session.quotes).within(previous + move), "neighbours")
+    return _fallback(screen)
+
+
+def _respect_spreads(board: QuoteBoard, index: str, levels: dict[int, Official]) -> None:
+    spreads = [
+        (instrument(name).periods, _Best.of(screen.session.quotes))
+        for name, screen in board.screens.items()
+        if instrument(name).family == f"{index}.SPREAD"
+    ]
+    # Shortest first, since each long tenor may anchor a longer one.
+    for (short, long), best in sorted(spreads, key=lambda spread: spread[0][::-1]):
+        if long > _TEN_YEARS and short in levels and long in levels:
+            spread = round(levels[long].level - levels[short].level, 12)
+            if best.within(spread) != spread:
+                levels[long] = Official(levels[short].level + best.within(spread), "spread")

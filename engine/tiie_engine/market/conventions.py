@@ -1,0 +1,67 @@
+"""Floating-rate indices, and the conventions that a curve set may vary."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from tiie_engine.arrays import Ints
+from tiie_engine.dates.calendars import Calendar, Roll, joint_calendar
+from tiie_engine.dates.schedules import Schedule
+
+Currency = Literal["MXN", "USD"]
+CURRENCIES: tuple[Currency, ...] = ("MXN", "USD")
+
+
+@dataclass(frozen=True, slots=True)
+class Index:
+    name: str
+    currency: Currency
+    centres: tuple[str, ...]  # the days on which it has a fixing
+    overnight: bool
+    spot_lag: int  # business days until a quoted swap starts
+    payment_lag: int
+
+
+INDICES = {
+    index.name: index
+    for index in (
+        Index("TIIE28", "MXN", ("MX",), overnight=False, spot_lag=1, payment_lag=0),
+        Index("FTIIE", "MXN", ("MX",), overnight=True, spot_lag=2, payment_lag=2),
+        Index("SOFR", "USD", ("SOFR",), overnight=True, spot_lag=2, payment_lag=2),
+        Index("FEDFUNDS", "USD", ("FED",), overnight=True, spot_lag=2, payment_lag=2),
+        Index("LIBOR1M", "USD", ("FED", "LONDON"), overnight=False, spot_lag=2, payment_lag=0),
+    )
+}
+FX_CENTRES = ("MX", "FED")
+
+
+@dataclass(frozen=True, slots=True)
+class BasisTerms:
+    """The terms of the quoted USDMXN basis swaps."""
+
+    peso_index: str = "FTIIE"
+    dollar_index: str = "SOFR"
+    spread_leg: Currency = "MXN"
+    payment_lag: int = 0
+    calendars: tuple[str, ...] = FX_CENTRES
+
+
+@dataclass(frozen=True, slots=True)
+class Conventions:
+    closures: tuple[date, ...] = ()  # bank holidays decreed after `holidays` was released
+    grid: bool = False  # the textbook methods never move a date
+    derive_tiie28: bool = False  # fill missing TIIE 28 fixings by Banxico's formula
+    future_time_factor: float = 0.000777777
+    basis: BasisTerms = BasisTerms()
+
+    def calendar(self, *centres: str) -> Calendar:
+        return joint_calendar(centres or ("MX",), self.closures)
+
+    def roll(self, agreed: Roll) -> Roll:
+        return "none" if self.grid else agreed
+
+    def peso_schedule(self, bounds: Ints, roll: Roll, lag: int = 0) -> Schedule:
+        return Schedule.between(bounds, self.calendar(), self.roll(roll), lag)
+
+    def fx_spot(self, today: int) -> int:
+        return self.calendar(*FX_CENTRES).advance(today, 2)

@@ -1,0 +1,220 @@
+"""Quotes from many sources, reduced to one level an instrument.
+
+The board has no clock. Time is the latest stamp that it has been shown, so the same events give
+the same levels however they are batched.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from tiie_engine.errors import InputError
+from tiie_engine.market.instruments import (
+    FX_POINTS,
+    FX_RATE,
+    PRICE,
+    RATE,
+    Kind,
+    instrument,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class QuoteRules:
+    max_jump: float = 2.0  # percentage points
+    max_price_jump: float = 10.0  # percent of the level, for spot and bond prices
+    max_points_jump: float = 2000.0
+    max_age: float = 900.0  # seconds
+    max_instruments: int = 2000
+    max_sources: int = 100
+
+
+@dataclass(slots=True)
+class Quote:
+    bid: float | None = None
+    ask: float | None = None
+    mid: float | None = None
+    bid_amount: float | None = None
+    ask_amount: float | None = None
+    at: float = 0.0
+
+
+@dataclass(slots=True)
+class Session:
+    """One day's evidence for an instrument's closing level."""
+
+    quoted: bool = False
+    range: tuple[float, float] | None = None  # the lowest and highest level
+    quotes: dict[str, Quote] = field(default_factory=dict)  # each source's last by the cut-off
+    level: float | None = None  # as it stood at the cut-off
+    indications: dict[str, float] = field(default_factory=dict)
+    early_deal: float | None = None  # the last one before the window
+    deals: int = 0
+    dealt: float = 0.0  # their total amount
+    dealt_rate: float = 0.0  # their mean rate, weighted by amount
+
+
+@dataclass(slots=True)
+class Screen:
+    """All that is known about one instrument."""
+
+    sources: dict[str, Quote] = field(default_factory=dict)  # the newest last
+    level: float | None = None
+    at: float = 0.0
+    previous: float | None = None  # yesterday's closing level
+    held: float | None = None  # a jump that awaits confirmation
+    session: Session = field(default_factory=Session)
+
+
+class QuoteBoard:
+    def __init__(self, rules: QuoteRules) -> None:
+        self.rules = rules
+        self.screens: dict[str, Screen] = {}
+        self.clock = 0.0
+        self.window = (math.inf, math.inf)  # 13:00 and 14:00 of the valuation date
+        self.moves = 0  # how many times a level has changed
+        self.touched: set[str] = set()  # screens changed since their owner last saved them
+        self._next_expiry = 0.0
+
+    def levels(self) -> dict[str, float]:
+        return {name: s.level for name, s in self.screens.items() if s.level is not None}
+
+    def held(self) -> dict[str, float]:
+        return {name: s.held for name, s in self.screens.items() if s.held is not None}
+
+    def old(self, now: float) -> list[str]:
+        """Instruments whose level is in use although nobody has quoted it lately."""
+        limit = now - self.rules.max_age
+        return [name for name, s in self.screens.items() if s.level is not None and s.at < limit]
+
+    def quote(self, name: str, source: str, quote: Quote, *, confirmed: bool = False) -> None:
+        screen = self._screen(name)
+        if source not in screen.sources or source not in screen.session.quotes:
+            self._admit(name, source, screen.sources, screen.session.quotes)
+        if not confirmed:
+            self._hold_a_jump(name, screen, quote)
+        screen.held, screen.session.quoted = None, True
+        before_cutoff = quote.at <= self.window[1]
+        self.tick(quote.at)
+        quote.at = screen.at = self.clock
+        screen.sources.pop(source, None)
+        screen.sources[source] = quote
+        self._drop_silent(name, screen)
+        if (level := screen.level) is not None:
+            low, high = screen.session.range or (level, level)
+            screen.session.range = min(low, level), max(high, level)
+        if before_cutoff:
+            screen.session.quotes[source], screen.session.level = quote, screen.level
+
+    def deal(self, name: str, rate: float, amount: float, at: float) -> None:
+        session = self._screen(name).session
+        if at < self.window[0]:
+            session.early_deal = rate
+        elif at <= self.window[1]:
+            session.deals += 1
+            session.dealt += amount
+            session.dealt_rate += (rate - session.dealt_rate) * amount / session.dealt
+
+    def indication(self, name: str, dealer: str, rate: float) -> None:
+        indications = self._screen(name).session.indications
+        self._admit(name, dealer, indications)
+        indications[dealer] = rate
+
+    def tick(self, now: float) -> None:
+        self.clock = max(self.clock, now)
+        if self.clock > self._next_expiry:
+            self._next_expiry = math.inf
+            for name, screen in self.screens.items():
+                if len(screen.sources) > 1 and screen.at >= self.clock - self.rules.max_age:
+                    self._drop_silent(name, screen)
+
+    def fix(self, levels: dict[str, float]) -> None:
+        """Official levels stand until a newer quote replaces them."""
+        for name, level in levels.items():
+            screen = self._screen(name)
+            screen.sources, screen.level = {}, level
+
+    def open_day(self, closing: dict[str, float], window: tuple[float, float], now: float) -> None:
+        self.window, self.clock, self._next_expiry = window, now, 0.0
+        self.touched.update(self.screens)
+        for name, screen in self.screens.items():
+            screen.previous, screen.held, screen.session = closing.get(name), None, Session()
+
+    def forget(self, name: str) -> None:
+        del self.screens[name]
+        self.touched.add(name)
+
+    def _screen(self, name: str) -> Screen:
+        if name not in self.screens:
+            if len(self.screens) >= self.rules.max_instruments:
+                raise InputError(
+                    f"instrument: {name} would pass the limit of "
+                    f"{self.rules.max_instruments} instruments",
+                    "limit",
+                )
+            self.screens[name] = Screen()
+        self.touched.add(name)
+        return self.screens[name]
+
+    def _admit(self, name: str, source: str, *known: dict[str, Quote] | dict[str, float]) -> None:
+        if any(source not in held and len(held) >= self.rules.max_sources for held in known):
+            raise InputError(
+                f"source: {source!r} would pass the limit of "
+                f"{self.rules.max_sources} sources for {name}",
+                "limit",
+            )
+
+    def _hold_a_jump(self, name: str, screen: Screen, quote: Quote) -> None:
+        if screen.level is None:
+            return
+        kind, level = instrument(name).kind, screen.level
+        sides = [side for side in (quote.mid, quote.bid, quote.ask) if side is not None]
+        # Overnight anything may happen, except that percent turns into decimals.
+        limit = self._jump_limit(kind, level) if screen.session.quoted else math.inf
+        for side in sides:
+            if abs(side - level) > limit or (kind is RATE and _slipped(side, level)):
+                if screen.held is not None and all(
+                    abs(other - screen.held) <= self._jump_limit(kind, screen.held) / 2
+                    for other in sides
+                ):
+                    screen.sources.clear()  # the others still show the market before the jump
+                    return
+                screen.held = side
+                raise InputError(
+                    f"{name}: {side} is far from the level {level:.10g}, so it is held back until "
+                    'another quote agrees or it is sent with "confirmed": true',
+                    "held_jump",
+                )
+
+    def _jump_limit(self, kind: Kind, level: float) -> float:
+        if kind is FX_RATE or kind is PRICE:
+            return level * self.rules.max_price_jump / 100
+        return self.rules.max_points_jump if kind is FX_POINTS else self.rules.max_jump
+
+    def _drop_silent(self, name: str, screen: Screen) -> None:
+        """Set the level from the sources heard lately. At least one of them must be."""
+        if len(screen.sources) > 1:
+            limit = self.clock - self.rules.max_age
+            if any(quote.at < limit for quote in screen.sources.values()):
+                screen.sources = {who: q for who, q in screen.sources.items() if q.at >= limit}
+                self.touched.add(name)
+            oldest = min(quote.at for quote in screen.sources.values())
+            self._next_expiry = min(self._next_expiry, oldest + self.rules.max_age)
+        level = _level(list(screen.sources.values()))
+        if level is not None and level != screen.level:
+            screen.level = level
+            self.moves += 1
+
+
+def _slipped(new: float, level: float) -> bool:
+    """Whether a rate is about a hundredth of its level: a decimal sent for a percent."""
+    return abs(level) >= 1 and 0.007 < new / level < 0.013
+
+
+def _level(quotes: list[Quote]) -> float | None:
+    if quotes[-1].mid is not None:
+        return quotes[-1].mid
+    bids = [quote.bid for quote in quotes if quote.bid is not None]
+    asks = [quote.ask for quote in quotes if quote.ask is not None]
+    if bids and asks:
+        return round((max(bids) + min(asks)) / 2, 12)  # so that equal mids compare equal
+    return next((quote.mid for quote in reversed(quotes) if quote.mid is not None), None)

@@ -1,0 +1,169 @@
+"""What every product resolves to: legs of dated flows, and positions in things that have a mark."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+from typing import ClassVar, Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from tiie_engine.arrays import Floats
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.tangent import Tangent
+from tiie_engine.dates.calendars import Roll
+from tiie_engine.dates.days import require_date, to_day
+from tiie_engine.dates.schedules import Schedule
+from tiie_engine.errors import require
+from tiie_engine.market.conventions import Conventions, Currency
+from tiie_engine.market.instruments import HIGHEST_RATE, LOWEST_RATE
+
+Side = Literal["pay", "receive"]  # what the book does with the fixed rate
+Direction = Literal["buy", "sell"]
+PesoIndex = Literal["TIIE28", "FTIIE"]
+
+MOST_PERIODS = 780
+LARGEST_AMOUNT = 1e13  # beyond this a float no longer holds centavos
+MOST_CONTRACTS = 10_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Leg:
+    """Flows in one currency, signed as the book sees them.
+
+    Each is `fixed`, plus the index's interest on `notional` if there is an index.
+    """
+
+    name: str
+    currency: Currency
+    periods: Schedule
+    notional: Floats
+    fixed: Floats
+    rate: float = 0.0  # the fixed rate or the spread
+    index: str | None = None
+    discounted: bool = True  # False where a mark gives the value, so that the flow is only cash
+
+    @staticmethod
+    def interest(
+        name: str,
+        currency: Currency,
+        periods: Schedule,
+        notional: Floats | float,
+        rate: float,
+        index: str | None = None,
+    ) -> "Leg":
+        notionals = np.broadcast_to(notional, periods.pay.shape).astype(float)
+        return Leg(
+            name,
+            currency,
+            periods,
+            notionals,
+            notionals * periods.accrual * rate / 100,
+            rate,
+            index,
+        )
+
+    @staticmethod
+    def payments(name: str, currency: Currency, days: object, amounts: object) -> "Leg":
+        pay, fixed = np.atleast_1d(np.asarray(days, int)), np.atleast_1d(np.asarray(amounts, float))
+        return Leg(name, currency, Schedule(pay, pay, pay), np.zeros(len(pay)), fixed)
+
+    def amounts(self, market: FittedMarket) -> Floats:
+        if self.index is None:
+            return self.fixed
+        interest = market.interest(self.index, self.periods.start, self.periods.end)
+        return self.fixed + self.notional * interest
+
+
+class Mark(Protocol):
+    """Something with a price of its own. Equal marks are priced once for all their holders."""
+
+    @property
+    def name(self) -> str: ...
+
+    def price(self, market: FittedMarket) -> float: ...
+
+    def slopes(self, tangent: Tangent) -> Floats: ...
+
+    def why_not(self, market: FittedMarket) -> str: ...
+
+
+class Holding(NamedTuple):
+    mark: Mark
+    quantity: float
+    traded_price: float = 0.0  # for futures, which are worth the change since then
+
+
+class RegularSwap(NamedTuple):
+    """A constant notional on whole 28-day periods: the shape that the lattices price."""
+
+    index_name: str
+    roll: Roll
+    start: int
+    periods: int
+    notional: float  # positive if the book receives the floating leg
+    rate: float  # the fixed rate less the spread
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Product:
+    """Terms common to all products. `fee` is an upfront amount that the book receives."""
+
+    product: ClassVar[str]
+
+    fee: float = 0.0
+    fee_date: date | None = None
+
+    def __post_init__(self) -> None:
+        if self.fee:
+            require(abs(self.fee) <= LARGEST_AMOUNT, "fee", self.fee, "is too large")
+            require(self.fee_date is not None, "fee_date", None, "is needed with a fee")
+        if self.fee_date:
+            require_date("fee_date", self.fee_date)
+        self._validate()
+
+    def _validate(self) -> None:
+        """Raise InputError for terms that make no sense on any day."""
+
+    def check_dates(self, conventions: Conventions) -> None:
+        """Raise InputError for terms that the calendar rules out."""
+
+    def legs(self, conventions: Conventions) -> list[Leg]:
+        return []
+
+    def regular(self, conventions: Conventions) -> RegularSwap | None:
+        """The same flows as `legs`, if they are regular."""
+        return None
+
+    def holdings(self, conventions: Conventions) -> list[Holding]:
+        return []
+
+    def fees(self) -> list[Leg]:
+        return (
+            [Leg.payments("fee", "MXN", to_day(self.fee_date), self.fee)]
+            if self.fee and self.fee_date
+            else []
+        )
+
+
+def require_choice(field: str, value: object, choices: Collection[object]) -> None:
+    if value not in choices:
+        require(False, field, repr(value), f"must be one of {', '.join(map(str, choices))}")
+
+
+def require_amount(field: str, value: float) -> None:
+    require(0 < value <= LARGEST_AMOUNT, field, value, "must be positive and at most 1e13")
+
+
+def require_rate(field: str, value: float) -> None:
+    require(LOWEST_RATE <= value <= HIGHEST_RATE, field, value, "must be a percent from -10 to 200")
+
+
+def require_count(field: str, value: int, most: int, least: int = 1) -> None:
+    if not (least <= value <= most and value == math.floor(value)):
+        require(False, field, value, f"must be a whole number from {least} to {most}")
+
+
+def sign_of(side: str, positive: str, negative: str) -> int:
+    require_choice("side", side, (positive, negative))
+    return 1 if side == positive else -1

@@ -1,0 +1,162 @@
+"""MexDer's futures series: expiry, theoretical rate, mark and the exact contract price."""
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from tiie_engine.arrays import Floats
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.tangent import Tangent
+from tiie_engine.dates.calendars import Calendar
+from tiie_engine.dates.days import PERIOD, add_months, third_wednesday, to_date, to_day
+from tiie_engine.dates.schedules import lunar_dates
+from tiie_engine.market.conventions import Conventions
+from tiie_engine.market.fixings import Fixings
+from tiie_engine.market.instruments import instrument
+
+LISTED_PERIODS = (26, 65, 130)
+STANDARD_COUPON = 8.0
+_MONTHS = ("EN", "FB", "MR", "AB", "MY", "JN", "JL", "AG", "SP", "OC", "NV", "DC")
+_TE28_TIME_FACTOR = 0.00077777
+
+
+def expiry_in(month: int, calendar: Calendar) -> int:
+    """The business day after Banxico's auction, in the week of the month's third Wednesday.
+
+    The auction is on Tuesday, or earlier if that is a holiday, so only Wednesday's status counts.
+    """
+    return calendar.following(third_wednesday(month))
+
+
+@lru_cache(maxsize=16)
+def listed_series(today: int, calendar: Calendar) -> tuple[str, ...]:
+    """The monthly swap futures for the next year."""
+    expiries = [expiry_in(add_months(today, months), calendar) for months in range(13)]
+    live = [to_date(day) for day in expiries if day >= today][:12]
+    return tuple(f"SWAPFUT.{n}x1.{expiry}" for n in LISTED_PERIODS for expiry in live)
+
+
+def round_to(rate: float, tick: float) -> float:
+    if not math.isfinite(rate):
+        return math.nan
+    return round(math.floor(round(rate / tick, 7) + 0.5) * tick, 8)
+
+
+@lru_cache(maxsize=65536)
+def swap_future_price(rate: float, coupon: float, periods: int, time_factor: float) -> float:
+    """The contract's own arithmetic, which cuts each step to eight decimals."""
+
+    def cut(value: Decimal) -> Decimal:
+        return value.quantize(Decimal("1e-8"), ROUND_DOWN)
+
+    r, c, factor = (Decimal(repr(float(x))) for x in (rate, coupon, time_factor))
+    if abs(rate) < 1e-6:  # the formula divides by the rate; this is its limit
+        per_unit = 1 + c * factor * periods
+    else:
+        q, a = cut(c / r), cut((1 + r * factor) ** -periods)
+        per_unit = q + cut(a * cut(1 - q))
+    return float((1_000_000 * per_unit).quantize(Decimal("0.01"), ROUND_HALF_UP))
+
+
+@dataclass(frozen=True)
+class Series:
+    """A swap future with a given coupon, or a TE28, named as its quotes are."""
+
+    name: str
+    coupon: float = STANDARD_COUPON
+
+    @cached_property
+    def expiry(self) -> int:
+        return to_day(instrument(self.name).expiry or to_date(0))
+
+    @cached_property
+    def periods(self) -> int:
+        """Zero for a TE28."""
+        return max(instrument(self.name).periods, default=0)
+
+    @cached_property
+    def code(self) -> str:
+        """The series as in its ticker: SP26."""
+        expiry = to_date(self.expiry)
+        return f"{_MONTHS[expiry.month - 1]}{expiry.year % 100:02d}"
+
+    def theoretical_rate(self, market: FittedMarket) -> float:
+        if self.expiry < market.today:
+            return math.nan
+        if not self.periods:
+            fixed = market.fixings.daily("TIIE28")[self.expiry]
+            if not np.isnan(fixed):
+                return float(fixed)
+        days = lunar_dates(self.expiry - market.today, self.periods or 1)
+        discounts = market.discount("MXN").discount(days[1:])
+        growth = market.projection("TIIE28").growth(days[:-1], days[1:])
+        return float((growth @ discounts / discounts.sum() - 1) * 36000 / PERIOD)
+
+    def rate(self, market: FittedMarket) -> float:
+        """The mark. After expiry it is the final settlement rate."""
+        if self.expiry < market.today:
+            final = market.fixings.last_before(self.name, market.today)
+            return final[1] if final else math.nan
+        return self.mark(market, self.theoretical_rate(market))
+
+    def mark(self, market: FittedMarket, theoretical: float) -> float:
+        return market.levels.get(self.name, round_to(theoretical, 0.001))
+
+    def to_tick(self, rate: float) -> float:
+        """The settlement rate for a mark."""
+        return round_to(rate, 0.005 if self.periods else 0.01)
+
+    def price_at(self, rate: float, conventions: Conventions) -> float:
+        if not -100 < rate < 1000:  # NaN too
+            return math.nan
+        if self.periods:
+            return swap_future_price(
+                rate, self.coupon, self.periods, conventions.future_time_factor
+            )
+        return round(100_000 / (1 + rate * _TE28_TIME_FACTOR), 2)
+
+    def price(self, market: FittedMarket) -> float:
+        return self.price_at(self.rate(market), market.conventions)
+
+    def settled(self, fixings: Fixings, before: int) -> tuple[int, float]:
+        """The day and price of the last daily settlement before a day; day 0 if there was none."""
+        day, rate = fixings.last_before(self.name, before) or (0, math.nan)
+        return day, self.price_at(rate, fixings.conventions)
+
+    def slopes(self, tangent: Tangent) -> Floats:
+        """Of the price without its rounding, which would otherwise make every slope zero."""
+        market = tangent.market
+        rate = self.rate(market)
+        if self.expiry < market.today or math.isnan(rate):
+            return np.zeros(tangent.width)
+        moved = (
+            tangent.of_level(self.name)
+            if self.name in market.levels
+            else self._rate_slopes(tangent)
+        )
+        if not self.periods:
+            return moved * -100_000 * _TE28_TIME_FACTOR / (1 + rate * _TE28_TIME_FACTOR) ** 2
+        factor, k = market.conventions.future_time_factor, np.arange(1, self.periods + 1)
+        flows = self.coupon * factor + (k == self.periods)
+        return moved * float(-1_000_000 * factor * (k * flows) @ (1 + rate * factor) ** (-k - 1.0))
+
+    def _rate_slopes(self, tangent: Tangent) -> Floats:
+        market = tangent.market
+        if not self.periods and not np.isnan(market.fixings.daily("TIIE28")[self.expiry]):
+            return np.zeros(tangent.width)
+        days = lunar_dates(self.expiry - market.today, self.periods or 1)
+        weights = market.discount("MXN").discount(days[1:])
+        weights /= weights.sum()
+        growth = market.projection("TIIE28").growth(days[:-1], days[1:])
+        slopes: Floats = weights @ tangent.of_growth("TIIE28", days[:-1], days[1:])
+        slopes += (weights * (growth - weights @ growth)) @ tangent.of_log_discount("MXN", days[1:])
+        return slopes * 36000 / PERIOD
+
+    def why_not(self, market: FittedMarket) -> str:
+        if self.expiry < market.today:
+            return f"{self.name} expired before this position had a settlement price"
+        end = self.expiry + PERIOD * (self.periods or 1)
+        return market.why_not("MXN", end, "TIIE28", market.today + 1, end)

@@ -1,0 +1,168 @@
+"""Swaps given leg by leg: floating against floating, fixed against fixed, and cross-currency."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from tiie_engine.dates.calendars import ROLLS, Roll
+from tiie_engine.dates.days import require_date, to_day
+from tiie_engine.dates.schedules import Schedule, lunar_dates
+from tiie_engine.errors import require
+from tiie_engine.market.conventions import CURRENCIES, FX_CENTRES, INDICES, Conventions, Currency
+from tiie_engine.products.base import (
+    MOST_PERIODS,
+    Leg,
+    Product,
+    require_amount,
+    require_choice,
+    require_count,
+    require_rate,
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LegTerms:
+    """One leg: `fixed_rate`, or `index` plus `spread`. It pays every `every` periods."""
+
+    notional: float
+    currency: Currency = "MXN"
+    fixed_rate: float | None = None
+    index: str | None = None
+    spread: float = 0.0
+    every: int = 1
+
+    def validate(self, leg: str, periods: int) -> None:
+        require_amount(f"{leg}.notional", self.notional)
+        require_choice(f"{leg}.currency", self.currency, CURRENCIES)
+        require_rate(f"{leg}.spread", self.spread)
+        require_count(f"{leg}.every", self.every, periods)
+        require(
+            periods % self.every == 0, f"{leg}.every", self.every, f"must divide {periods} periods"
+        )
+        if self.fixed_rate is not None:
+            require_rate(f"{leg}.fixed_rate", self.fixed_rate)
+            require(
+                not self.index and not self.spread,
+                f"{leg}.index",
+                self.index,
+                "a fixed leg takes no index or spread",
+            )
+        else:
+            indices = [name for name, index in INDICES.items() if index.currency == self.currency]
+            require_choice(f"{leg}.index", self.index, indices)
+            overnight = INDICES[str(self.index)].overnight
+            require(
+                overnight or self.every == 1,
+                f"{leg}.every",
+                self.every,
+                f"must be 1 for {self.index}",
+            )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TwoLegs(Product):
+    receive: LegTerms
+    pay: LegTerms
+    start: date
+    periods: int
+    roll: Roll = "following"
+    payment_lag: int = 0
+
+    def _validate(self) -> None:
+        require_date("start", self.start)
+        require_count("periods", self.periods, MOST_PERIODS)
+        require_choice("roll", self.roll, ROLLS)
+        require_count("payment_lag", self.payment_lag, 5, least=0)
+        self.receive.validate("receive", self.periods)
+        self.pay.validate("pay", self.periods)
+
+    def _one_currency(self, *, floating: bool) -> None:
+        TwoLegs._validate(self)
+        require(
+            self.pay.currency == self.receive.currency,
+            "pay.currency",
+            self.pay.currency,
+            "must match the other leg's",
+        )
+        for name, leg in (("receive", self.receive), ("pay", self.pay)):
+            require(
+                bool(leg.index) == floating,
+                f"{name}.index",
+                leg.index,
+                f"both legs of a {self.product} are {'floating' if floating else 'fixed'}",
+            )
+
+    def legs(self, conventions: Conventions) -> list[Leg]:
+        both = (("receive", 1, self.receive), ("pay", -1, self.pay))
+        centres: tuple[str, ...] = (
+            FX_CENTRES if any(leg.currency == "USD" for _, _, leg in both) else ("MX",)
+        )
+        if any(leg.index == "LIBOR1M" for _, _, leg in both):
+            centres = (*centres, "LONDON")
+        bounds, calendar = (
+            lunar_dates(to_day(self.start), self.periods),
+            conventions.calendar(*centres),
+        )
+        return [
+            Leg.interest(
+                name,
+                leg.currency,
+                Schedule.between(
+                    bounds[:: leg.every], calendar, conventions.roll(self.roll), self.payment_lag
+                ),
+                sign * leg.notional,
+                leg.spread if leg.fixed_rate is None else leg.fixed_rate,
+                leg.index,
+            )
+            for name, sign, leg in both
+        ]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BasisSwap(TwoLegs):
+    product = "basis_swap"
+
+    def _validate(self) -> None:
+        self._one_currency(floating=True)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FixedSwap(TwoLegs):
+    product = "fixed_swap"
+
+    def _validate(self) -> None:
+        self._one_currency(floating=False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CrossCurrencySwap(TwoLegs):
+    """The book lends the notional of the leg that it receives, and borrows the other."""
+
+    product = "cross_currency_swap"
+
+    exchange: Literal["both", "final", "none"] = "both"
+
+    def _validate(self) -> None:
+        TwoLegs._validate(self)
+        require_choice("exchange", self.exchange, ("both", "final", "none"))
+        require(
+            self.pay.currency != self.receive.currency,
+            "pay.currency",
+            self.pay.currency,
+            "must differ from the other leg's",
+        )
+
+    def legs(self, conventions: Conventions) -> list[Leg]:
+        legs = TwoLegs.legs(self, conventions)
+        made = slice({"both": 0, "final": 1, "none": 2}[self.exchange], None)
+        return legs + [
+            Leg.payments(
+                f"{leg.name} notional",
+                leg.currency,
+                [leg.periods.start[0], leg.periods.pay[-1]][made],
+                (np.array([-1, 1]) * leg.notional[0])[made],
+            )
+            for leg in legs
+        ]

@@ -1,0 +1,1 @@
+"""Ladders, scenarios, margin and hedges, all read off the valuation path."""

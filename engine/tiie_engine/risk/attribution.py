@@ -1,0 +1,60 @@
+"""The `market` part of P&L, split by quote and by curve."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tiie_engine.arrays import Floats
+from tiie_engine.book.explain import HELD
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.tangent import Tangent
+from tiie_engine.market.instruments import SPOT, instrument
+from tiie_engine.risk.exposure import Exposure
+
+
+@dataclass(frozen=True, slots=True)
+class MarketSplit:
+    """One row a book. Whatever of `market` these leave is unexplained."""
+
+    quotes: list[str]
+    curves: list[str]  # the curve that each quote builds, or "FX" or "marks"
+    first_order: Floats  # the opening ladder times each quote's move
+    second_order: Floats
+
+
+def split_market(exposure: Exposure, opening: FittedMarket | None) -> MarketSplit:
+    """Second order is half the change in the ladder along the move, so the error is third order."""
+    live, books = exposure.market, len(exposure.usd_cash)
+    then, now = _used(opening) if opening else {}, _used(live)
+    quotes = [name for name in exposure.quotes if name in then and then[name] != now[name]]
+    if not opening or not quotes:
+        return MarketSplit([], [], np.zeros((books, 0)), np.zeros(books))
+    moves = np.array([(now[name] - then[name]) / instrument(name).kind.bump for name in quotes])
+    start, end = (
+        np.nan_to_num(_held_ladder(replace(exposure, market=market), quotes))
+        for market in (opening, live)
+    )
+    builds = {
+        q: name
+        for name, spec in live.curve_set.curves.items()
+        for q in quotes
+        if instrument(q).family in spec.quotes
+    }
+    builds |= {q: name for name, fit in live.fits.items() for q in fit.levels if q not in builds}
+    curves = ["FX" if name == SPOT else builds.get(name, "marks") for name in quotes]
+    return MarketSplit(quotes, curves, start * moves, (end - start) @ moves / 2)
+
+
+def _used(market: FittedMarket) -> dict[str, float]:
+    return {
+        **market.levels,
+        **{q: level for fit in market.fits.values() for q, level in fit.levels.items()},
+    }
+
+
+def _held_ladder(exposure: Exposure, quotes: list[str]) -> Floats:
+    tangent = Tangent.by_quote(exposure.market, quotes)
+    ladder = exposure.slopes(tangent)[:, HELD]
+    if exposure.market.fx > 0:
+        ladder += np.outer(exposure.usd_cash[:, HELD] * exposure.market.fx, tangent.of_log_fx)
+    return ladder

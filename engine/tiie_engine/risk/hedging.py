@@ -1,0 +1,95 @@
+"""Trades that flatten a book's risk, and how well a hedge has worked."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tiie_engine.arrays import Floats
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.dates.days import to_date
+from tiie_engine.errors import InputError, require
+from tiie_engine.market.conventions import INDICES
+from tiie_engine.market.instruments import instrument
+from tiie_engine.products.base import PesoIndex, Side
+from tiie_engine.products.futures import SwapFuture, Te28Future
+from tiie_engine.products.series import Series
+from tiie_engine.products.swap import Swap
+from tiie_engine.risk.exposure import Exposure
+from tiie_engine.valuation.pricing import price
+
+Hedge = Swap | SwapFuture | Te28Future
+
+_SWAP_LOT = 100_000  # as MexDer's contract
+_SWAPS: dict[str, PesoIndex] = {"TIIE28.IRS": "TIIE28", "FTIIE.OIS": "FTIIE"}
+
+
+def one_lot(name: str, market: FittedMarket) -> Hedge:
+    """The smallest trade in an instrument, at the market, receiving fixed."""
+    quote = instrument(name)
+    if quote.expiry:
+        series = Series(name)
+        rate = series.rate(market)
+        require(not math.isnan(rate), "instrument", name, "has no mark")
+        if series.periods:
+            return SwapFuture(
+                side="receive", contracts=1, rate=rate, expiry=quote.expiry, periods=series.periods
+            )
+        return Te28Future(side="receive", contracts=1, rate=rate, expiry=quote.expiry)
+    if quote.family not in _SWAPS or name not in market.levels:
+        raise InputError(f"instrument: a hedge is a quoted peso swap or a future, got {name}")
+    index = _SWAPS[quote.family]
+    spot = market.conventions.calendar().advance(market.today, INDICES[index].spot_lag)
+    return Swap(
+        index=index,
+        side="receive",
+        notional=_SWAP_LOT,
+        fixed_rate=market.levels[name],
+        start=to_date(spot),
+        periods=quote.periods[0],
+    )
+
+
+def hedge(
+    market: FittedMarket, quotes: list[str], ladder: Floats, using: Sequence[str] = ()
+) -> dict[str, Hedge]:
+    """With one instrument, flatten DV01. With more, flatten the ladder as far as they can.
+
+    The default is every quoted peso swap.
+    """
+    names = list(using) or [name for name in quotes if instrument(name).family in _SWAPS]
+    require(bool(names), "instrument", "none", "there must be something to hedge with")
+    lots = [one_lot(name, market) for name in names]
+    matrix, layout, _ = price(lots, market)
+    each = Exposure.of_trades(market, layout, matrix, apart=True)
+    rungs = list(dict.fromkeys([*quotes, *each.quotes]))
+    book, tools = np.zeros(len(rungs)), np.zeros((len(rungs), len(lots)))
+    book[: len(quotes)] = ladder
+    tools[[rungs.index(name) for name in each.quotes]] = each.ladder.T
+    if len(lots) == 1:
+        outright = np.array([[instrument(name).kind.outright for name in rungs]], float)
+        book, tools = outright @ book, outright @ tools
+    counts = np.rint(np.linalg.lstsq(tools, -book, rcond=1e-7)[0])
+    return {
+        name: _sized(lot, int(n)) for name, lot, n in zip(names, lots, counts, strict=True) if n
+    }
+
+
+def _sized(lot: Hedge, count: int) -> Hedge:
+    side: Side = "receive" if count > 0 else "pay"
+    if isinstance(lot, Swap):
+        return replace(lot, side=side, notional=abs(count) * _SWAP_LOT)
+    return replace(lot, side=side, contracts=abs(count))
+
+
+def hedge_effectiveness(hedged: Sequence[float], hedging: Sequence[float]) -> list[float]:
+    """After each day, |the hedged position's P&L so far / the hedge's|. NaN while that is zero."""
+    require(
+        len(hedged) == len(hedging),
+        "hedging",
+        len(hedging),
+        f"needs {len(hedged)} days, as `hedged` has",
+    )
+    covered, cover = np.cumsum(hedged), np.cumsum(hedging)
+    return [abs(float(a / b)) if b else math.nan for a, b in zip(covered, cover, strict=True)]

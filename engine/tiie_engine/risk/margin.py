@@ -1,0 +1,75 @@
+"""An estimate of initial margin by historical simulation, and interest on variation margin.
+
+The clearing houses' own parameters are not public, so this is never "the" margin.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tiie_engine.arrays import Floats
+from tiie_engine.curves.fit import Levels
+from tiie_engine.market.fixings import Fixings
+from tiie_engine.market.instruments import FX_RATE, PRICE, instrument
+
+_IMMATERIAL = 0.001  # of a book's gross ladder: a rung this small may lack history
+
+
+@dataclass(frozen=True, slots=True)
+class MarginRules:
+    confidence: float = 99.0  # percent
+    horizon: int = 5  # closes
+    lookback: int = 750  # the most scenarios used
+    min_scenarios: int = 250
+
+
+@dataclass(frozen=True, slots=True)
+class InitialMargin:
+    scenarios: int
+    var: float | None = None
+    expected_shortfall: float | None = None
+    reason: str | None = None  # why there is no number
+
+
+def historical_moves(
+    history: Mapping[int, Levels], quotes: list[str], levels: Levels, rules: MarginRules
+) -> Floats:
+    """Overlapping moves over the horizon, in ladder bumps: one row a scenario, NaN where unknown.
+
+    Rates move by differences; spot and prices by ratios.
+    """
+    days = sorted(history)[-rules.lookback - rules.horizon :]
+    closes = np.array([[history[day].get(name, np.nan) for name in quotes] for day in days], float)
+    closes = closes.reshape(len(days), len(quotes))
+    earlier, later = closes[: -rules.horizon], closes[rules.horizon :]
+    moves: Floats = later - earlier
+    for k, name in enumerate(quotes):
+        kind = instrument(name).kind
+        if kind is FX_RATE or kind is PRICE:
+            moves[:, k] *= levels[name] / earlier[:, k]
+        moves[:, k] /= kind.bump
+    return moves
+
+
+def initial_margin(
+    ladder: Floats, quotes: list[str], moves: Floats, rules: MarginRules
+) -> InitialMargin:
+    size = np.abs(ladder)
+    material = size > _IMMATERIAL * size.sum() / max(len(size), 1)
+    gaps = np.isnan(moves) & material
+    losses = np.sort(np.nan_to_num(moves[~gaps.any(axis=1)]) @ -ladder)[::-1]
+    if len(losses) < rules.min_scenarios:
+        reason = f"too little history: {len(losses)} scenarios of the {rules.min_scenarios} needed"
+        if gaps.any():
+            reason += f"; {quotes[gaps.sum(axis=0).argmax()]} has the fewest"
+        return InitialMargin(len(losses), reason=reason)
+    tail = losses[: max(math.ceil(round(len(losses) * (1 - rules.confidence / 100), 9)), 1)]
+    return InitialMargin(len(losses), max(float(tail[-1]), 0.0), max(float(tail.mean()), 0.0))
+
+
+def margin_interest_rate(fixings: Fixings, last_close: int, today: int) -> float:
+    """What 1 of margin held since the last close has earned at F-TIIE; NaN without the fixings."""
+    grown, _ = fixings.accrued("FTIIE", today, np.array([last_close]), np.array([today]))
+    return float(grown[0] - 1)

@@ -1,0 +1,77 @@
+"""Shifts of the quotes, after which the curves are fitted again."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.dates.days import to_date
+from tiie_engine.errors import CurveError, require
+from tiie_engine.market.instruments import instrument
+
+_TWO_YEARS, _TEN_YEARS = 728, 3640
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Moves in basis points, which add up.
+
+    `parallel` moves every outright rate. `steepener` lowers those to two years by half of it,
+    raises those from ten years by half, and is linear between. `shifts` maps instrument names, or
+    patterns such as "FTIIE.OIS.*", to a number of ladder bumps.
+    """
+
+    parallel: float = 0.0
+    steepener: float = 0.0
+    shifts: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, size in {
+            "parallel": self.parallel,
+            "steepener": self.steepener,
+            **self.shifts,
+        }.items():
+            require(math.isfinite(size), name, size, "must be a finite number")
+
+    def applied(self, market: FittedMarket) -> FittedMarket:
+        # A stale curve is shifted from the levels that it is really built on.
+        used = {name: level for fit in market.fits.values() for name, level in fit.levels.items()}
+        failing = {
+            q
+            for b in (market.plan.builders.values() if market.plan else ())
+            if b.names[0] in market.problems
+            for q in b.quotes
+        }
+        levels = {
+            name: level for name, level in market.levels.items() if name not in failing
+        } | used
+        for pattern in self.shifts:
+            if not any(fnmatchcase(name, pattern) for name in levels):
+                raise CurveError(f"shifts: {pattern!r} matches no quoted instrument")
+        today = to_date(market.today)
+        for name in levels:
+            quote = instrument(name)
+            bumps = sum(size for pattern, size in self.shifts.items() if fnmatchcase(name, pattern))
+            if quote.kind.outright:
+                bumps += self.parallel
+            if quote.kind.outright and self.steepener:
+                bumps += self.steepener * float(
+                    np.interp(quote.days(today), (_TWO_YEARS, _TEN_YEARS), (-0.5, 0.5))
+                )
+            levels[name] += bumps * quote.kind.bump
+        moved = market.moved(levels)
+        for name, problem in moved.problems.items():
+            if name in market.curves:
+                raise CurveError(f"{name}: {problem}")
+        return moved
+
+
+STANDARD = {
+    "up_100": Scenario(parallel=100),
+    "down_100": Scenario(parallel=-100),
+    "steepener_50": Scenario(steepener=50),
+    "flattener_50": Scenario(steepener=-50),
+}

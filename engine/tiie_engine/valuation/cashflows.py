@@ -1,0 +1,92 @@
+"""One trade, flow by flow, for reconciling with a counterparty."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.dates.days import to_date
+from tiie_engine.products.base import Leg, Product
+from tiie_engine.valuation.cash import futures_basis
+from tiie_engine.valuation.trades import Trades
+
+Status = Literal["paid", "fixed", "accruing", "projected", "marked"]
+
+
+@dataclass(frozen=True, slots=True)
+class Cashflow:
+    """`amount` is in `currency` and `present_value` in pesos. None is a figure that is not known,
+    or that does not apply."""
+
+    leg: str
+    currency: str
+    status: Status
+    start: date | None = None
+    end: date | None = None
+    pays: date | None = None
+    notional: float | None = None
+    rate: float | None = None
+    amount: float | None = None
+    discount_factor: float | None = None
+    present_value: float | None = None
+
+
+def cashflows(product: Product, market: FittedMarket, booked: int | None = None) -> list[Cashflow]:
+    """The present values add up to the trade's NPV."""
+    conventions = market.conventions
+    rows = [
+        row for leg in (*product.legs(conventions), *product.fees()) for row in _rows(leg, market)
+    ]
+    rows.sort(key=lambda row: row.pays or date.max)
+    holdings = product.holdings(conventions)
+    today = np.array([market.today])
+    trades = Trades.resolve(conventions, [product])
+    bases = futures_basis(trades, market.fixings, np.array([booked or market.today]), today)
+    for (mark, quantity, _), basis in zip(holdings, bases, strict=True):
+        value = _known(quantity * (mark.price(market) - basis))
+        rows.append(
+            Cashflow(
+                mark.name, "MXN", "marked", notional=quantity, amount=value, present_value=value
+            )
+        )
+    return rows
+
+
+def _rows(leg: Leg, market: FittedMarket) -> list[Cashflow]:
+    periods, amounts = leg.periods, leg.amounts(market)
+    discounts = market.discount(leg.currency).discount(periods.pay - market.today)
+    values = amounts * discounts * market.in_pesos(leg.currency)
+    known = periods.end
+    if leg.index:
+        _, known = market.fixings.accrued(leg.index, market.today, periods.start, periods.end)
+    rows = []
+    for k, (start, end, pay) in enumerate(
+        zip(periods.start, periods.end, periods.pay, strict=True)
+    ):
+        status: Status = (
+            "fixed" if known[k] >= end else "accruing" if known[k] > start else "projected"
+        )
+        counts, accrues = pay > market.today and leg.discounted, end > start
+        rows.append(
+            Cashflow(
+                leg.name,
+                leg.currency,
+                status if pay > market.today else "paid",
+                to_date(start) if accrues else None,
+                to_date(end) if accrues else None,
+                to_date(pay),
+                float(leg.notional[k]) if accrues else None,
+                _known(amounts[k] / leg.notional[k] * 36000 / (end - start)) if accrues else None,
+                _known(amounts[k]),
+                _known(discounts[k]) if counts else None,
+                _known(values[k]) if counts else 0.0,
+            )
+        )
+    return rows
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)

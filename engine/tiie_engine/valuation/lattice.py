@@ -1,0 +1,95 @@
+"""Regular swaps priced by look-ups, whatever their length.
+
+Every swap's unmoved dates lie on one of 28 lattices: its start, plus multiples of 28 days. So we
+value the period that starts on each day once, and keep running sums down each lattice. A leg is
+then the difference of two sums. Only a coupon that has begun to accrue is valued apart, so that a
+missing fixing touches no swap but those that need it.
+"""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.tangent import Tangent
+from tiie_engine.dates.calendars import Roll
+from tiie_engine.dates.days import PERIOD
+from tiie_engine.dates.schedules import Schedule
+from tiie_engine.market.conventions import INDICES, Conventions
+from tiie_engine.valuation.parts import Coupons
+
+BEGUN_ROWS = 3  # no period past these has begun; none before the first is still unpaid
+
+
+def lunar_periods(conventions: Conventions, index: str, roll: Roll, unmoved: Ints) -> Schedule:
+    """The periods that start on these unmoved days."""
+    calendar = conventions.calendar()
+    end = calendar.move(unmoved + PERIOD, roll)
+    return Schedule(
+        calendar.move(unmoved, roll), end, calendar.advance(end, INDICES[index].payment_lag)
+    )
+
+
+class Lattice:
+    """Units: the annuity summed up to each unmoved day, then the floating leg likewise."""
+
+    def __init__(self, market: FittedMarket, index: str, roll: Roll, offset: int) -> None:
+        self.index, self._first_day = index, market.today - 2 * PERIOD
+        # The last sums lie past the curves' reach: they are NaN, and longer swaps clip to them.
+        reach = min(market.discount("MXN").reach, market.projection(index).reach)
+        self._rows = reach // PERIOD + BEGUN_ROWS + 3
+        self.half = (self._rows + 1) * PERIOD
+        self.offset, self.positions = offset, slice(offset, offset + 2 * self.half)
+        unmoved = self._first_day + np.arange(self._rows * PERIOD)
+        self.periods = periods = lunar_periods(market.conventions, index, roll, unmoved)
+        unpaid, ahead = periods.pay > market.today, periods.start > market.today
+        self.running = (unpaid & ~ahead)[: BEGUN_ROWS * PERIOD]
+        self._accrual = periods.accrual * unpaid
+        self._wait = (periods.pay - market.today) * unpaid
+        self._head = BEGUN_ROWS * PERIOD
+        self._ahead = ahead
+        today = np.full(len(unmoved), market.today)
+        self._floating = Coupons(
+            "MXN",
+            index,
+            Schedule(
+                *(
+                    np.where(ahead, days, today)
+                    for days in (periods.start, periods.end, periods.pay)
+                )
+            ),
+            np.zeros(0, int),
+        )
+
+    def place(self, days: Ints) -> Ints:
+        """Where the sum up to each unmoved day is, in either half; negative if long past."""
+        return np.minimum(days - self._first_day, self.half - 1)
+
+    def inputs(self, market: FittedMarket) -> Hashable:
+        return self._floating.inputs(market)
+
+    def values(self, market: FittedMarket) -> Floats:
+        annuity = self._accrual * market.discount("MXN").discount(self._wait)
+        return self._summed(annuity, self._floating.values(market))
+
+    def slopes(self, tangent: Tangent) -> Floats:
+        annuity = tangent.of_log_discount("MXN", self._wait)
+        annuity *= (self._accrual * tangent.market.discount("MXN").discount(self._wait))[:, None]
+        return self._summed(annuity, self._floating.slopes(tangent))
+
+    def _summed(self, annuity: Floats, floating: Floats) -> Floats:
+        floating[: self._head][~self._ahead[: self._head]] = 0
+        sums = np.empty((2, self._rows + 1, annuity.size // self._rows))
+        sums[:, 0] = 0
+        for leg, flows in zip(sums, (annuity, floating), strict=True):
+            np.cumsum(flows.reshape(self._rows, -1), axis=0, out=leg[1:])
+        sums[:, -1] = np.nan
+        return sums.reshape(2 * self.half, *annuity.shape[1:])
+
+    def why_not(self, position: int, market: FittedMarket) -> str | None:
+        if not 0 <= position - self.offset < 2 * self.half:
+            return None
+        last = (position - self.offset) % self.half - PERIOD
+        end, pay = int(self.periods.end[last]), int(self.periods.pay[last])
+        return market.why_not("MXN", pay, self.index, market.today + 1, end)

@@ -1,0 +1,141 @@
+"""Units: the few things whose values, suitably weighted, make up every trade's.
+
+A part is a group of units that depend on the same curves and are valued together.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import Protocol
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.tangent import Tangent
+from tiie_engine.dates.schedules import Schedule
+from tiie_engine.market.fixings import Fixings
+from tiie_engine.products.base import Mark
+
+
+class Part(Protocol):
+    """Immutable. A unit that the market cannot value is NaN."""
+
+    @property
+    def positions(self) -> Ints | slice:
+        """Where its units stand among all of them."""
+
+    def inputs(self, market: FittedMarket) -> Hashable:
+        """Equal for two markets only if the values are."""
+
+    def values(self, market: FittedMarket) -> Floats: ...
+
+    def slopes(self, tangent: Tangent) -> Floats: ...
+
+    def why_not(self, position: int, market: FittedMarket) -> str | None:
+        """Why the unit at `position` is NaN; None if it is another part's."""
+
+
+class Coupons:
+    """Unpaid flows of 1, or of an index's interest on 1, in pesos today."""
+
+    def __init__(
+        self, currency: str, index: str | None, periods: Schedule, positions: Ints
+    ) -> None:
+        self.currency, self.index, self.periods, self.positions = (
+            currency,
+            index,
+            periods,
+            positions,
+        )
+        # Fixings change a few times a day and curves on every tick, so this is worth keeping.
+        self._unfixed: WeakKeyDictionary[Fixings, tuple[Floats, Ints, Ints]] = WeakKeyDictionary()
+
+    def inputs(self, market: FittedMarket) -> Hashable:
+        projection = self.index and market.projection(self.index)
+        return (
+            market.fixings,
+            market.discount(self.currency),
+            projection,
+            market.in_pesos(self.currency),
+        )
+
+    def _discounts(self, market: FittedMarket) -> Floats:
+        discounts = market.discount(self.currency).discount(self.periods.pay - market.today)
+        return discounts * market.fx if self.currency == "USD" else discounts
+
+    def _projected(self, index: str, market: FittedMarket) -> tuple[Floats, Ints, Ints]:
+        if market.fixings not in self._unfixed:
+            self._unfixed[market.fixings] = market.unfixed(
+                index, self.periods.start, self.periods.end
+            )
+        return self._unfixed[market.fixings]
+
+    def values(self, market: FittedMarket) -> Floats:
+        if self.index is None:
+            return self._discounts(market)
+        grown, first, last = self._projected(self.index, market)
+        return (grown * market.projection(self.index).growth(first, last) - 1) * self._discounts(
+            market
+        )
+
+    def slopes(self, tangent: Tangent) -> Floats:
+        market = tangent.market
+        slopes = tangent.of_log_discount(self.currency, self.periods.pay - market.today)
+        if self.currency == "USD":
+            slopes += tangent.of_log_fx
+        slopes *= self.values(market)[:, None]
+        if self.index:
+            grown, first, last = self._projected(self.index, market)
+            slopes += (
+                tangent.of_growth(self.index, first, last)
+                * (grown * self._discounts(market))[:, None]
+            )
+        return slopes
+
+    def why_not(self, position: int, market: FittedMarket) -> str | None:
+        for k in np.flatnonzero(self.positions == position):
+            start, end, pay = (
+                int(days[k]) for days in (self.periods.start, self.periods.end, self.periods.pay)
+            )
+            return market.why_not(self.currency, pay, self.index, start, end)
+        return None
+
+
+class Marks:
+    """Prices of futures series and of bonds: one a series or issue, however many hold it."""
+
+    def __init__(self, marks: Sequence[Mark], positions: Ints) -> None:
+        self.marks, self.positions = marks, positions
+
+    def inputs(self, market: FittedMarket) -> Hashable:
+        quoted = tuple(market.levels.get(mark.name) for mark in self.marks)
+        curves = market.discount("MXN"), market.projection("TIIE28"), market.projection("FTIIE")
+        return market.fixings, curves, quoted
+
+    def values(self, market: FittedMarket) -> Floats:
+        return np.array([mark.price(market) for mark in self.marks])
+
+    def slopes(self, tangent: Tangent) -> Floats:
+        return np.array([mark.slopes(tangent) for mark in self.marks])
+
+    def why_not(self, position: int, market: FittedMarket) -> str | None:
+        found = np.flatnonzero(self.positions == position).tolist()
+        return self.marks[found[0]].why_not(market) if found else None
+
+
+class Peso:
+    """The unit that is always worth 1. It carries the prices at which futures last settled."""
+
+    positions = slice(0, 1)
+
+    def inputs(self, market: FittedMarket) -> Hashable:
+        return None
+
+    def values(self, market: FittedMarket) -> Floats:
+        return np.ones(1)
+
+    def slopes(self, tangent: Tangent) -> Floats:
+        return np.zeros((1, tangent.width))
+
+    def why_not(self, position: int, market: FittedMarket) -> str | None:
+        return None
