@@ -1,0 +1,1 @@
+"""The revaluation service. Its public interface is the `tiie` command, its events and routes."""

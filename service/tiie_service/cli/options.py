@@ -1,0 +1,113 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from tiie_engine.curves.sets import BUILT_IN
+from tiie_service.files.values import Hints
+from tiie_service.reports.table import FORMATS
+from tiie_service.settings import Settings
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Flags = Any  # what click passes on: the value of each option, by name
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
+DATE = click.DateTime(["%Y-%m-%d"])
+
+config = click.option(
+    "--config",
+    type=click.Path(path_type=Path),
+    help="A TOML file of settings. Flags and TIIE_* variables override it.",
+)
+curves = click.option(
+    "--curves", metavar="SET", help=f"{', '.join(BUILT_IN)}, or a TOML file. [default: ois]"
+)
+kafka = together(
+    click.option(
+        "--bootstrap-servers", metavar="HOST:PORT", help="Kafka brokers. [default: 127.0.0.1:9092]"
+    ),
+    click.option("--prefix", help="Starts every topic's name. [default: tiie]"),
+    config,
+)
+http = together(
+    click.option("--port", type=int, help="For the live page, metrics and health. [default: 9280]"),
+    click.option("--host", help="Any but loopback needs TIIE_TOKEN. [default: 127.0.0.1]"),
+)
+outputs = together(
+    click.option(
+        "--only", metavar="TYPE,...", help="Compute only these output events, such as book_pnl."
+    ),
+    click.option(
+        "--trade-interval",
+        type=float,
+        metavar="SECONDS",
+        help="Between trade_pnl or risk events for market moves. [default: 1]",
+    ),
+)
+reading = together(
+    click.option(
+        "--date", type=DATE, metavar="YYYY-MM-DD", help="Start with a day event for this date."
+    ),
+    click.option(
+        "--dates", type=click.Choice(["dmy", "mdy"]), help="The order in dates such as 01/02/2026."
+    ),
+    click.option(
+        "--decimal", type=click.Choice(["point", "comma"]), help="The file's decimal mark."
+    ),
+    click.option(
+        "--rates",
+        type=click.Choice(["percent", "decimal"]),
+        help="Whether 7.875% is written 7.875 or 0.07875.",
+    ),
+    click.option(
+        "--index",
+        type=click.Choice(["TIIE28", "FTIIE", "SOFR"], case_sensitive=False),
+        help="For a file that does not name it.",
+    ),
+    click.option("--sheet", help="Read only this sheet of a workbook."),
+    click.option("--encoding", help="For a file that is not Unicode or Latin-1."),
+)
+importing = together(
+    click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE..."),
+    reading,
+    click.option("--book", help="For a blotter's rows that name none."),
+    click.option(
+        "--history", is_flag=True, help="Take dated quotes as past closes, for initial margin."
+    ),
+)
+saving = together(
+    click.option(
+        "--output",
+        "-o",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="Save as .csv, .json or .xlsx.",
+    ),
+    click.option(
+        "--format", "form", type=click.Choice(FORMATS), help="[default: by the output's suffix]"
+    ),
+)
+
+
+def settings_from(flags: Flags, **fixed: object) -> Settings:
+    given = {name: value for name, value in flags.items() if name in Settings.model_fields}
+    return Settings.load(flags.get("config"), **given | fixed)
+
+
+def hints_from(flags: Flags) -> Hints:
+    given = {field.name: flags[field.name] for field in fields(Hints) if field.name in flags}
+    given["date"] = flags["date"].date() if flags.get("date") else None
+    return Hints(**given)

@@ -1,0 +1,99 @@
+"""The records in the files that a command was given, whatever kind of file each is."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from io import BufferedReader
+from pathlib import Path
+from typing import TypeVar, cast
+
+import click
+import orjson
+
+from tiie_service.events.envelope import Record
+from tiie_service.files.imported import Imported
+from tiie_service.files.importer import holds_events, import_file
+from tiie_service.files.lines import json_lines
+from tiie_service.files.values import Hints
+from tiie_service.settings import SetupError
+
+Item = TypeVar("Item")
+_MOST_MESSAGES = 60
+
+
+def say(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def tracked(items: Iterable[Item], what: str) -> Iterator[Item]:
+    """Counts on stderr once the work has taken a while: in place on a terminal, else in lines."""
+    terminal = sys.stderr.isatty()
+    every = 0.5 if terminal else 3.0
+    due, shown = time.monotonic() + 2, False
+    for count, item in enumerate(items, 1):
+        yield item
+        if count % 16 == 0 and time.monotonic() > due:
+            click.echo(
+                f"\r{count:,} {what}" if terminal else f"{count:,} {what}",
+                err=True,
+                nl=not terminal,
+            )
+            due, shown = time.monotonic() + every, True
+    if shown and terminal:
+        click.echo("\r\x1b[K", err=True, nl=False)
+
+
+@contextmanager
+def opened(name: str) -> Iterator[BufferedReader]:
+    """Errors about the file as a whole gain its name."""
+    try:
+        if name == "-":
+            yield cast(BufferedReader, sys.stdin.buffer)
+        else:
+            with Path(name).open("rb") as stream:
+                yield stream
+    except (SetupError, PermissionError) as error:
+        raise SetupError(f"{name}: {error}") from None
+
+
+class Sources:
+    def __init__(self, names: Sequence[str], hints: Hints, *, usually_events: bool = True) -> None:
+        self._names, self._hints, self._usually_events = names, hints, usually_events
+        self.faults = 0  # rows that could not be read
+
+    def records(self) -> Iterator[Record]:
+        # Every desk file is read first, so that one that is refused leaves no partial output.
+        imports = {name: self._imported(name) for name in self._names}
+        if self._hints.date:
+            yield Record(
+                "--date", None, 1, None, orjson.dumps({"type": "day", "date": self._hints.date})
+            )
+        for name in self._names:
+            if imported := imports[name]:
+                yield from (Record(name, None, row, None, line) for row, line in imported.events)
+            else:
+                with opened(name) as stream:
+                    yield from tracked(json_lines(stream, name), f"lines of {name}")
+
+    def _imported(self, name: str) -> Imported | None:
+        # A pipe with a name cannot be opened twice.
+        if name != "-" and not Path(name).is_file() and self._usually_events:
+            return None
+        with opened(name) as stream:
+            if holds_events(name, stream.peek(4096)[:4096], by_default=self._usually_events):
+                return None
+            imported = Imported(
+                track=lambda rows: tracked(rows, f"of {len(rows):,} rows of {name}")
+            )
+            import_file(stream.read(), self._hints, imported)
+        self.report(name, imported)
+        return imported
+
+    def report(self, name: str, imported: Imported) -> None:
+        lines = list(imported.summary())
+        for line in lines[:_MOST_MESSAGES]:
+            say(f"{name}: {line}")
+        if len(lines) > _MOST_MESSAGES:
+            say(f"{name}: and {len(lines) - _MOST_MESSAGES} more")
+        self.faults += len(imported.errors)

@@ -1,0 +1,100 @@
+"""Loads what a report is about: files replayed to their end, or the service's committed state."""
+
+import asyncio
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import click
+
+from tiie_service.cli import options
+from tiie_service.cli.options import Flags
+from tiie_service.cli.sources import Sources, say
+from tiie_service.events.envelope import Record
+from tiie_service.reports.subject import Subject
+from tiie_service.reports.table import Table, write
+from tiie_service.revaluer.revaluer import Revaluer
+from tiie_service.revaluer.state import read_progress, stored_curve_set
+from tiie_service.runtime.replay import replay
+from tiie_service.runtime.topics import partition_counts, read_state
+from tiie_service.settings import Settings, SetupError
+from tiie_service.transport.kafka import KafkaTransport
+
+from_files = options.together(
+    click.argument("files", nargs=-1, type=options.FILE, metavar="[FILE]..."),
+    click.option("--book", help="Report on this book alone."),
+    options.curves,
+    options.saving,
+)
+from_files_or_live = options.together(
+    from_files,
+    click.option(
+        "--live", is_flag=True, help="Read the service's state from Kafka, in place of files."
+    ),
+    options.kafka,
+    options.reading,
+)
+
+
+class Report:
+    """One run of a report command."""
+
+    def __init__(self, flags: Flags) -> None:
+        self._flags = flags
+        self.settings = options.settings_from(flags, only=["rejected"])
+        self.hints = options.hints_from(flags)
+        self.sources = Sources(flags["files"], self.hints)
+
+    def subject(self) -> Subject:
+        if bool(self._flags.get("live")) == bool(self._flags["files"]):
+            raise SetupError("give files of events or desk files, or else --live")
+        if self._flags.get("live"):
+            return self._checked(asyncio.run(_restored(self.settings)))
+        return self.replayed(self.sources.records())
+
+    def replayed(self, records: Iterable[Record], curves: str | None = None) -> Subject:
+        return self._checked([self._replay(records, curves)])
+
+    def other_file(self, name: str) -> list[Record]:
+        sources = Sources([name], replace(self.hints, date=None))
+        records = list(sources.records())
+        self.sources.faults += sources.faults
+        return records
+
+    def levels_in(self, name: str | None) -> dict[str, float]:
+        return self._replay(self.other_file(name)).desk.board.levels() if name else {}
+
+    def _replay(self, records: Iterable[Record], curves: str | None = None) -> Revaluer:
+        revaluer = Revaluer(self.settings, self.settings.curve_set(curves))
+        for outputs in replay(records, revaluer, coalesce=True):
+            for output in outputs:
+                self.sources.faults += 1
+                say("{origin[file]}: line {origin[line]}: {message}".format(**output.fields))
+        return revaluer
+
+    def _checked(self, revaluers: list[Revaluer]) -> Subject:
+        subject = Subject(revaluers, self._flags["book"])
+        for warning in subject.warnings():
+            say(f"warning: {warning}")
+        return subject
+
+    def finish(self, tables: Sequence[Table], form: str | None = None) -> None:
+        """`form` is the format for stdout, unless the user chose one."""
+        write(
+            tables,
+            self._flags["output"],
+            self._flags["form"] or (None if self._flags["output"] else form),
+        )
+        sys.exit(1 if self.sources.faults else 0)
+
+
+async def _restored(settings: Settings) -> list[Revaluer]:
+    transport, revaluers = KafkaTransport(settings), []
+    tasks = (await partition_counts(transport, settings.prefix))["state"]
+    for task in range(tasks):
+        records = await read_state(transport, settings.prefix, task)
+        if read_progress(records) is None:
+            raise SetupError(f"task {task} has no state yet: is `tiie serve` running?")
+        revaluers.append(Revaluer(settings, stored_curve_set(records), task, tasks))
+        revaluers[-1].restore(records)
+    return revaluers

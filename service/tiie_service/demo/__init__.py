@@ -1,0 +1,1 @@
+"""A simulated market and book, and a terminal view of them."""

@@ -1,0 +1,81 @@
+"""Curves and P&L in the terminal, redrawn in place where it can be."""
+
+import asyncio
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from tiie_engine.book.pnl import PARTS
+from tiie_service.events.envelope import Fields
+from tiie_service.web.board import Board
+
+_TENORS = (1, 6, 13, 26, 65, 130, 260, 390)
+
+
+async def show(board: Board, url: str) -> None:
+    console = Console(width=None if Console().is_terminal else 120)
+    if console.is_terminal:
+        with Live(console=console, auto_refresh=False) as live:
+            while True:
+                live.update(_screen(await board.state(), url), refresh=True)
+                await asyncio.sleep(0.5)
+    while True:
+        await asyncio.sleep(1)
+        console.print(_screen(await board.state(), url))
+
+
+def _signed(amount: float, digits: int = 0) -> Text:
+    return Text(f"{amount:+,.{digits}f}", "green" if amount > 0 else "red" if amount < 0 else "dim")
+
+
+def _table(title: str, first: str, *others: str) -> Table:
+    table = Table(
+        first,
+        title=title,
+        title_justify="left",
+        title_style="bold",
+        box=None,
+        header_style="dim",
+        pad_edge=False,
+    )
+    for name in others:
+        table.add_column(name, justify="right", no_wrap=True)
+    return table
+
+
+def _screen(state: Fields, url: str) -> Group:
+    if not state["books"]:
+        return Group(Text("Loading the book..."))
+    curves = _table(
+        "Zero rates in percent, and basis points since the open",
+        "curve",
+        *(f"{n}x1" for n in _TENORS),
+    )
+    for curve in state["curves"]:
+        shown = [n - 1 for n in _TENORS if n <= len(curve["zero"])]
+        curves.add_row(Text(curve["curve"]), *(f"{curve['zero'][k]:.4f}" for k in shown))
+        curves.add_row(
+            "",
+            *(
+                _signed(100 * (curve["zero"][k] - curve["open_zero"][k]), 1)
+                for k in shown
+                if k < len(curve["open_zero"])
+            ),
+        )
+    books = _table("P&L in pesos", "book", "trades", "NPV", "P&L", *PARTS[:4], "other")
+    for book in state["books"]:
+        explain = book["explain"]
+        parts = [*(explain[part] for part in PARTS[:4]), explain["amended"] + explain["closed"]]
+        books.add_row(
+            Text(book["book"]),
+            str(book["trades"]),
+            f"{book['npv']:,.0f}",
+            _signed(book["pnl"]),
+            *map(_signed, parts),
+        )
+    head = (
+        f"Simulated market for {state['date']}, version {state['market_version']}. Live page: {url}"
+    )
+    return Group(Text(head, "bold"), "", curves, "", books, "")

@@ -1,0 +1,199 @@
+"""Input events. Market events ignore unknown fields; trades refuse them."""
+
+import dataclasses
+import datetime as dt
+from typing import Annotated, Any, ClassVar, Literal, get_type_hints
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
+
+import tiie_engine as engine
+from tiie_engine.dates.days import EARLIEST, LATEST
+from tiie_engine.market.closing import Rule
+from tiie_engine.market.instruments import HIGHEST_RATE, LOWEST_RATE, instrument
+from tiie_engine.products.base import LARGEST_AMOUNT
+
+Name = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Date = Annotated[dt.date, Field(ge=EARLIEST, le=LATEST)]
+ValuationDate = Annotated[dt.date, Field(ge=dt.date(1990, 1, 1), le=dt.date(2100, 12, 31))]
+Money = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)]
+Amount = Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)]
+Time = Annotated[
+    AwareDatetime,
+    Field(ge=dt.datetime(1970, 1, 2, tzinfo=dt.UTC), le=dt.datetime(2200, 1, 1, tzinfo=dt.UTC)),
+]
+
+
+class Event(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
+
+    type: str
+    time: Time | None = None
+
+
+class MarketEvent(Event):
+    pass
+
+
+class Day(MarketEvent):
+    """Opens a valuation date and closes the one before. `force` allows a date far ahead."""
+
+    type: Literal["day"]
+    date: ValuationDate
+    force: bool = False
+
+
+class Quote(MarketEvent):
+    """One source's bid and ask, or a mid. `confirmed` lets an implausible jump through."""
+
+    type: Literal["quote"]
+    instrument: str
+    bid: float | None = None
+    ask: float | None = None
+    mid: float | None = None
+    bid_amount: Amount | None = None
+    ask_amount: Amount | None = None
+    source: Name = "default"
+    confirmed: bool = False
+
+    def check(self) -> None:
+        quoted, bid, ask, mid = instrument(self.instrument), self.bid, self.ask, self.mid
+        if bid is None and ask is None and mid is None:
+            raise engine.InputError(
+                f"mid: {quoted.name} needs a mid, a bid or an ask", "missing_field"
+            )
+        for name, level in (("bid", bid), ("ask", ask), ("mid", mid)):
+            if level is not None:
+                quoted.check(name, level)
+        if bid is not None and ask is not None and bid > ask:
+            raise engine.InputError(
+                f"bid: {bid} is above the ask, {ask}, for {quoted.name}", "crossed_quote"
+            )
+
+
+class Fixing(MarketEvent):
+    """A published rate, dated by the first day on which it accrues. A later one corrects it."""
+
+    type: Literal["fixing"]
+    index: Literal["TIIE28", "FTIIE", "SOFR", "FEDFUNDS", "LIBOR1M"]
+    date: Date
+    rate: float = Field(ge=LOWEST_RATE, le=HIGHEST_RATE)
+
+
+class TargetChange(MarketEvent):
+    """A move in Banxico's target rate, in percentage points, taking effect on `date`."""
+
+    type: Literal["target_change"]
+    date: Date
+    change: float = Field(ge=-10, le=10)
+
+
+class Deal(MarketEvent):
+    """A trade done in the market, as evidence for Valmer's closing level."""
+
+    type: Literal["deal"]
+    instrument: str
+    rate: float
+    amount: Amount
+
+
+class Indication(MarketEvent):
+    """A dealer's view of a level, for MexDer's closing rule."""
+
+    type: Literal["indication"]
+    instrument: str
+    source: Name
+    rate: float
+
+
+class Close(MarketEvent):
+    """Fixes the official levels. If `date` is given it must be the open day."""
+
+    type: Literal["close"]
+    rule: Rule = "mexder"
+    date: ValuationDate | None = None
+
+
+class History(MarketEvent):
+    """A past day's closing levels, for the estimate of initial margin."""
+
+    type: Literal["history"]
+    date: ValuationDate
+    levels: dict[str, float] = Field(min_length=1)
+
+
+class BookEvent(Event):
+    model_config = ConfigDict(extra="forbid")
+
+    book: Name
+    trade_id: Name
+    version: int = Field(1, ge=0, lt=2**63)
+    meta: Any = None
+
+
+class Cancel(BookEvent):
+    """Removes a trade that was booked in error."""
+
+    type: Literal["cancel"]
+
+
+class Unwind(BookEvent):
+    """Ends a trade against `cash` that the book receives."""
+
+    type: Literal["unwind"]
+    cash: Money
+
+
+class Assign(BookEvent):
+    """Hands a position over to another party, against `cash` that the book receives."""
+
+    type: Literal["assign"]
+    to: Name
+    cash: Money
+
+
+class Trade(BookEvent):
+    """Books a trade, or amends it with a higher `version`."""
+
+    terms_type: ClassVar[type[engine.Product]]
+    term_names: ClassVar[tuple[str, ...]]
+
+    type: Literal["trade"]
+    product: str
+    opening_npv: Money | None = None
+
+    def terms(self) -> engine.Product:
+        given = self.__dict__
+        return self.terms_type(**{name: given[name] for name in self.term_names})
+
+
+def _trade_model(product: type[engine.Product]) -> type[Trade]:
+    """A trade event's terms are the fields of the engine's product, which also checks them."""
+    hints = get_type_hints(product)
+    terms: dict[str, Any] = {
+        field.name: (
+            hints[field.name],
+            ... if field.default is dataclasses.MISSING else field.default,
+        )
+        for field in dataclasses.fields(product)
+    }
+    tag: dict[str, Any] = {"product": (Literal[product.product], ...)}
+    model = create_model(
+        f"{product.__name__}Trade",
+        __base__=Trade,
+        __doc__=f"Books or amends a trade whose product is `{product.product}`.",
+        **tag,
+        **terms,
+    )
+    model.terms_type, model.term_names = product, tuple(terms)
+    return model
+
+
+PRODUCTS: tuple[type[engine.Product], ...] = (
+    engine.Swap, engine.Fra, engine.BasisSwap, engine.FixedSwap, engine.CrossCurrencySwap,
+    engine.FxForward, engine.ParForward, engine.Cete, engine.Bono, engine.Floater,
+    engine.MexderSwap, engine.SwapFuture, engine.Te28Future, engine.Engrapado,
+)  # fmt: skip
+TRADE_MODELS = {product.product: _trade_model(product) for product in PRODUCTS}
+MARKET_MODELS = (Day, Quote, Fixing, TargetChange, Deal, Indication, Close, History)
+ENDING_MODELS = (Cancel, Unwind, Assign)
+BOOK_TYPES = ("trade", "cancel", "unwind", "assign")

@@ -1,0 +1,208 @@
+"""Output events.
+
+The service writes them with orjson, straight from arrays. These models are their specification:
+the published schemas are made from them, and the tests hold real output to them.
+"""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+SCHEMA = 1
+
+
+class _Fields(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+
+class Offsets(_Fields):
+    """The next offset to read in each input: everything before it is in the value."""
+
+    quotes: int
+    trades: list[int]
+
+
+class OutputEvent(_Fields):
+    type: str
+    schema_: Literal[1] = Field(alias="schema")
+    seq: int = Field(ge=1, description="Counts up by one among the events of one type and key")
+    date: dt.date | None = Field(description="The valuation date; null before the first `day`")
+    time: AwareDatetime
+
+
+class ValueEvent(OutputEvent):
+    market_version: int
+    offsets: Offsets | None = Field(None, description="Absent from a replay")
+
+
+class Pillars(_Fields):
+    days: list[int]
+    log_discount: list[float]
+
+
+class Curve(ValueEvent):
+    """A curve: exactly, by its pillars, and as a table every 28 days."""
+
+    type: Literal["curve"]
+    curve: str
+    curve_set: str
+    status: Literal["live", "stale"]
+    reason: str | None
+    official: bool
+    quotes: dict[str, float]
+    old_quotes: list[str]
+    left_out: dict[str, str]
+    spot: float | None = None
+    interpolation: str | None
+    pillars: Pillars
+    days: list[int]
+    discount: list[float]
+    zero: list[float]
+    forward: list[float]
+
+
+class FutureMark(ValueEvent):
+    """A futures series. `price` is for the standard coupon."""
+
+    type: Literal["future_mark"]
+    instrument: str
+    series: str
+    theoretical_rate: float | None
+    rate: float
+    price: float | None
+    settlement_rate: float
+    stale: bool
+
+
+class Closed(ValueEvent):
+    """The official levels, and the criterion that set each."""
+
+    type: Literal["close"]
+    rule: str
+    levels: dict[str, float]
+    criteria: dict[str, str]
+
+
+class Explain(_Fields):
+    time: float
+    fixing: float
+    market: float
+    new: float
+    amended: float
+    closed: float
+
+
+class BookPnl(ValueEvent):
+    """A book's day so far. `carry` and `roll_down` add up to `explain.time`."""
+
+    type: Literal["book_pnl"]
+    book: str
+    npv: float
+    pnl: float
+    cash: float
+    opening_npv: float
+    trades: int
+    unpriced: int
+    explain: Explain
+    carry: float
+    roll_down: float
+    stale_curves: list[str]
+    official: bool
+
+
+class TradePnl(ValueEvent):
+    """Some of a book's trades. An unpriced one has nulls, and its reason in `errors`."""
+
+    type: Literal["trade_pnl"]
+    book: str
+    trade_id: list[str]
+    npv: list[float | None]
+    pnl: list[float | None]
+    errors: dict[str, str]
+    ended: list[str]
+
+
+class MarketExplain(_Fields):
+    total: float
+    by_quote: dict[str, float]
+    by_curve: dict[str, float]
+    second_order: float
+    unexplained: float
+
+
+class Risk(ValueEvent):
+    """A book's sensitivities and scenarios. One that cannot be run is null, with its reason."""
+
+    type: Literal["risk"]
+    book: str
+    ladder: dict[str, float]
+    dv01: float
+    zero_dv01: float
+    gamma: float | None
+    fx_delta: float
+    scenarios: dict[str, float | None]
+    errors: dict[str, str]
+    market_explain: MarketExplain
+    unpriced: int
+
+
+class TradeRisk(ValueEvent):
+    """Some of a book's trades' DV01s."""
+
+    type: Literal["trade_risk"]
+    book: str
+    trade_id: list[str]
+    dv01: list[float | None]
+
+
+class InitialMargin(_Fields):
+    var: float | None
+    expected_shortfall: float | None
+    reason: str | None
+    scenarios: int
+    method: str
+    confidence: float
+    horizon: int
+    lookback: int
+    min_scenarios: int
+
+
+class Margin(ValueEvent):
+    """The day's variation margin, positive if received, and an estimate of initial margin."""
+
+    type: Literal["margin"]
+    book: str
+    variation_margin: float
+    futures_settled: float
+    interest: float | None
+    initial_margin: InitialMargin
+    unpriced: int
+
+
+class Origin(_Fields):
+    topic: str | None = None
+    partition: int | None = None
+    offset: int | None = None
+    file: str | None = None
+    line: int | None = None
+
+
+class Rejected(OutputEvent):
+    """Input that had no effect, with the bytes as they came."""
+
+    type: Literal["rejected"]
+    reason: str
+    message: str
+    origin: Origin
+    key_base64: str | None
+    original: str | None = Field(description="As text, if it is UTF-8 and within the size limit")
+    original_base64: str | None
+    truncated: bool
+
+
+OUTPUT_MODELS: dict[str, type[OutputEvent]] = {
+    "curve": Curve, "future_mark": FutureMark, "close": Closed, "book_pnl": BookPnl,
+    "trade_pnl": TradePnl, "risk": Risk, "trade_risk": TradeRisk, "margin": Margin,
+    "rejected": Rejected,
+}  # fmt: skip

@@ -1,0 +1,1 @@
+"""The files that a desk already has, turned into events."""

@@ -1,0 +1,99 @@
+"""Recognises a desk's file and turns it into input events."""
+
+import re
+from statistics import fmean
+
+import orjson
+
+from tiie_service import text
+from tiie_service.files.blotter import read_blotter
+from tiie_service.files.fixings import read_fixings, read_sie, sie_json_rows
+from tiie_service.files.imported import Imported
+from tiie_service.files.quote_sheets import read_quote_sheet
+from tiie_service.files.tables import Row, decoded, read_sheets
+from tiie_service.files.values import Hints
+from tiie_service.files.vendors import read_vendor
+from tiie_service.settings import SetupError
+
+_LAYOUTS = (read_blotter, read_sie, read_vendor, read_quote_sheet, read_fixings)
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+_UNKNOWN = (
+    "no known layout fits it. A blotter needs a header with a side, a notional or contracts, and "
+    "the other terms; a quote sheet an instrument or tenor with a mid, bid or ask; fixings a date "
+    "with TIIE28, FTIIE or SOFR. Valmer's and ORE's quotes and Banxico's exports are read as "
+    "they come"
+)
+
+
+def _start(head: bytes) -> str:
+    return head.decode(text.marked_encoding(head) or "latin-1", "ignore")
+
+
+def _is_sie_json(head: bytes) -> bool:
+    return re.match(r'\s*\{\s*"bmx"', _start(head)) is not None
+
+
+def holds_events(name: str, head: bytes, *, by_default: bool) -> bool:
+    """Whether a file is JSON Lines already, judged by its first bytes and then its name."""
+    if head.startswith(b"PK\x03\x04") or _is_sie_json(head):
+        return False
+    if re.search(r'^\s*\{\s*"', _start(head), re.MULTILINE):
+        return True
+    return by_default and not name.lower().endswith(_TABLE_SUFFIXES)
+
+
+def import_file(data: bytes, hints: Hints, out: Imported) -> None:
+    """Raises SetupError if the file as a whole cannot be read, or could be read in two ways."""
+    sheets = _sheets(data, hints)
+    read = []
+    for name, rows in sheets.items():
+        errors = len(out.errors)
+        if any(layout(rows, hints, out) for layout in _LAYOUTS):
+            read.append(name)
+            if len(sheets) > 1:
+                out.errors[errors:] = [f"sheet {name}, {error}" for error in out.errors[errors:]]
+        elif rows:
+            out.leave_out(f"on the sheet {name}, which fits no layout", rows)
+    if not read:
+        raise SetupError(_UNKNOWN if any(sheets.values()) else "it is empty")
+    _place_dated(hints, out)
+
+
+def _sheets(data: bytes, hints: Hints) -> dict[str, list[Row]]:
+    if _is_sie_json(data[:200]):
+        try:
+            return {"": sie_json_rows(orjson.loads(decoded(data, hints.encoding)))}
+        except orjson.JSONDecodeError as error:
+            raise SetupError(f"it is not valid JSON: {error}") from None
+    sheets = read_sheets(data, hints.encoding)
+    if hints.sheet and hints.sheet not in sheets:
+        raise SetupError(f"it has no sheet {hints.sheet!r}, only {', '.join(map(repr, sheets))}")
+    return {hints.sheet: sheets[hints.sheet]} if hints.sheet else sheets
+
+
+def _place_dated(hints: Hints, out: Imported) -> None:
+    """Quotes that carry a date open that day, or become its entry in the history of closes."""
+    if hints.history and not out.dated:
+        raise SetupError("--history needs quotes with a date column")
+    if hints.date and out.dated and hints.date not in out.dated and not hints.history:
+        raise SetupError(
+            f"none of its quotes is of --date {hints.date}: they run from {min(out.dated)} to "
+            f"{max(out.dated)}"
+        )
+    for date, quotes in sorted(out.dated.items()):
+        first = quotes[0][0]
+        if hints.history:
+            levels = {
+                q["instrument"]: q.get(
+                    "mid", fmean(q[side] for side in ("bid", "ask", "mid") if side in q)
+                )
+                for _, q in quotes
+            }
+            out.events.append(
+                (first, orjson.dumps({"type": "history", "date": date, "levels": levels}))
+            )
+        elif hints.date and hints.date != date:
+            out.left_out["of other dates than --date"] += sorted({row for row, _ in quotes})
+        else:
+            day = [] if hints.date else [(first, {"type": "day", "date": date})]
+            out.events += [(row, orjson.dumps(event)) for row, event in day + quotes]

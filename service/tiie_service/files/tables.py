@@ -1,0 +1,133 @@
+"""CSV and xlsx files as rows of cells that know where they stand."""
+
+import csv
+import datetime as dt
+import io
+import re
+import unicodedata
+import zipfile
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+from tiie_service import text
+from tiie_service.settings import SetupError
+
+Value = str | float | dt.date
+
+_DELIMITERS = "\t;|,"
+_LARGEST_UNPACKED = 2**30
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    number: int
+    cells: list[Value]
+
+    def __getitem__(self, column: int) -> Value:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[int]:
+        return [column for column, cell in enumerate(self.cells) if cell != ""]
+
+
+@lru_cache(maxsize=4096)
+def plain(value: Value) -> str:
+    """Lower case, without accents, and with single spaces for all punctuation."""
+    letters = unicodedata.normalize("NFKD", str(value).lower().replace("%", " pct "))
+    return " ".join(
+        re.sub(
+            r"[^a-z0-9]+", " ", "".join(c for c in letters if not unicodedata.combining(c))
+        ).split()
+    )
+
+
+def as_text(value: Value) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def column_name(column: int) -> str:
+    return (column_name(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def read_sheets(data: bytes, encoding: str | None) -> dict[str, list[Row]]:
+    """The rows that are not empty, by sheet. A CSV is one sheet without a name."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SetupError("this is an old .xls or a protected workbook: save it as .xlsx or CSV")
+    sheets = (
+        _workbook(data)
+        if data.startswith(b"PK\x03\x04")
+        else {"": _delimited(decoded(data, encoding))}
+    )
+    return {name: [row for row in rows if row.filled] for name, rows in sheets.items()}
+
+
+def decoded(data: bytes, encoding: str | None) -> str:
+    try:
+        return text.decode(data, encoding)
+    except (UnicodeError, LookupError) as error:
+        raise SetupError(f"cannot decode it ({error}): give its --encoding") from None
+
+
+def _clean(cell: str) -> str:
+    cell = cell.strip(" \t\r\n\xa0\u202f\u200b\ufeff\x1a")
+    if cell.startswith('="') and cell.endswith('"'):  # how Excel is told to keep leading zeros
+        return cell[2:-1]
+    return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
+
+
+def _split(content: str, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True)
+
+
+def _delimited(content: str) -> list[Row]:
+    try:
+        declared = re.match(r'"?sep=(.)"?\s*[\r\n]', content, re.IGNORECASE)
+        rows = _split(content, declared[1] if declared else _delimiter(content[:60_000]))
+        found = [Row(number, list(map(_clean, cells))) for number, cells in enumerate(rows, 1)]
+    except csv.Error as error:
+        raise SetupError(f"it is not a table: {error}") from None
+    return found[bool(declared) :]
+
+
+def _delimiter(head: str) -> str:
+    """The one that splits the most lines alike. A comma comes last, as it may be a decimal mark."""
+    alike = {}
+    for delimiter in _DELIMITERS:
+        widths = Counter(len(cells) for cells in _split(head, delimiter) if len(cells) > 1)
+        alike[delimiter] = max(widths.values(), default=0)
+    return next(each for each in _DELIMITERS if alike[each] >= 0.6 * max(alike.values()))
+
+
+def _workbook(data: bytes) -> dict[str, list[Row]]:
+    import openpyxl  # slow to import
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as packed:
+            if sum(part.file_size for part in packed.infolist()) > _LARGEST_UNPACKED:
+                raise SetupError("the workbook unpacks to over 1 GiB: save it as CSV")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {}
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some writers state them wrongly
+            rows = enumerate(sheet.iter_rows(), 1)
+            sheets[sheet.title] = [
+                Row(n, [_cell(c.value, c.number_format) for c in cells]) for n, cells in rows
+            ]
+    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
+        raise SetupError(f"it is not a readable xlsx workbook: {error}") from None
+    return sheets
+
+
+def _cell(value: object, style: str | None) -> Value:
+    if isinstance(value, dt.datetime):
+        return value.date()
+    if isinstance(value, dt.date):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        # A true percent format shows 0.07875 as 7.875%; a quoted or escaped sign is only a label.
+        scaled = "%" in re.sub(r'"[^"]*"|\\.', "", style or "")
+        return f"{value * 100:.10f}%" if scaled else float(value)
+    return "" if value is None else _clean(str(value))

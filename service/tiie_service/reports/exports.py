@@ -1,0 +1,118 @@
+"""Files for other systems: the delta ladder, ISDA CRIF, and the day-end report."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tiie_engine.book.pnl import FIGURES, PARTS, book_figures, trade_figures
+from tiie_engine.book.sheet import EVERYTHING
+from tiie_engine.curves.tangent import Tangent
+from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
+from tiie_engine.risk.crif import crif
+from tiie_engine.valuation.weights import apply
+from tiie_service.reports.subject import Subject
+from tiie_service.reports.table import Table
+from tiie_service.settings import SetupError
+
+_MONEY = ("opening", "npv", "cash", "pnl", *PARTS, "carry", "roll_down")
+_MONEY_COLUMNS = [FIGURES.index(name) for name in _MONEY]
+_MONEY_TITLES = ("opening_npv", *_MONEY[1:])
+
+
+def _ladders(subject: Subject) -> Iterator[tuple[str, dict[str, float]]]:
+    for share in subject.shares:
+        ladder = share.exposure.ladder
+        for book, k in share.books.items():
+            yield book, dict(zip(share.exposure.quotes, ladder[k].tolist(), strict=True))
+
+
+def ladder_table(subject: Subject) -> Table:
+    rows = [
+        (subject.date, book, name, instrument(name).kind.bump, amount)
+        for book, ladder in _ladders(subject)
+        for name, amount in ladder.items()
+    ]
+    return Table("Ladder", ["date", "book", "instrument", "bump", "delta"], list(rows), {"bump": 4})
+
+
+def crif_table(subject: Subject, usdmxn: float | None) -> Table:
+    spot = subject.shares[0].sheet.market.levels.get(SPOT)
+    if not (rate := usdmxn or spot):
+        raise SetupError(f"CRIF gives amounts in dollars too: quote {SPOT}, or give --usdmxn")
+    columns = [
+        "ValuationDate",
+        "PortfolioID",
+        "ProductClass",
+        "RiskType",
+        "Qualifier",
+        "Bucket",
+        "Label1",
+        "Label2",
+        "Amount",
+        "AmountCurrency",
+        "AmountUSD",
+    ]
+    table = Table("CRIF", columns)
+    for book, ladder in _ladders(subject):
+        for risk, amount in crif(ladder, spot, subject.date).items():
+            if round(amount, 2):
+                table.rows.append(
+                    (subject.date, book, "RatesFX", *risk, amount, "MXN", amount / rate)
+                )
+    return table
+
+
+def day_end_tables(subject: Subject) -> list[Table]:
+    books = Table("Books", ["date", "book", "trades", "unpriced", *_MONEY_TITLES, "dv01"])
+    trades = Table(
+        "Trades", ["date", "book", "trade_id", "product", "status", *_MONEY_TITLES, "dv01", "error"]
+    )
+    for share in subject.shares:
+        sheet, figures, dv01 = share.sheet, book_figures(share.sheet), share.exposure.dv01
+        slopes = sheet.valuation.layout.slopes(Tangent.parallel(sheet.market))[:, 0]
+        trade_dv01 = np.where(sheet.rows["priced"], apply(sheet.matrix, slopes), np.nan)
+        for book, k in share.books.items():
+            counts = (round(figures[k, FIGURES.index(name)]) for name in ("trades", "unpriced"))
+            books.rows.append((subject.date, book, *counts, *figures[k, _MONEY_COLUMNS], dv01[k]))
+            rows = sheet.affected(sheet.rows_of(k), EVERYTHING)
+            unpriced = rows[~sheet.rows["priced"][rows]]
+            errors = dict(zip(unpriced.tolist(), sheet.why_unpriced(unpriced), strict=True))
+            for row, money in zip(
+                rows.tolist(), trade_figures(sheet, rows)[:, _MONEY_COLUMNS].tolist(), strict=True
+            ):
+                p = sheet.positions[row]
+                terms = p.terms or p.opening_terms
+                trades.rows.append(
+                    (
+                        subject.date,
+                        book,
+                        p.trade_id,
+                        terms and terms.product,
+                        p.status,
+                        *money,
+                        trade_dv01[row],
+                        errors.get(row),
+                    )
+                )
+    return [books, trades, ladder_table(subject), _levels(subject)]
+
+
+def _levels(subject: Subject) -> Table:
+    desk = subject.shares[0].revaluer.desk
+    levels, before = desk.levels(), desk.closing.levels if desk.closing else {}
+    table = Table(
+        "Levels",
+        ["date", "instrument", "level", "previous", "criterion"],
+        digits={"level": 6, "previous": 6},
+    )
+    for name in in_curve_order(levels, subject.date):
+        table.rows.append(
+            (
+                subject.date,
+                name,
+                levels[name],
+                before.get(name),
+                desk.official[name].criterion if desk.official else "not closed",
+            )
+        )
+    return table

@@ -1,0 +1,1 @@
+"""Events in, events out, and a checkpoint: synchronous and deterministic."""

@@ -1,0 +1,99 @@
+"""Gives each output its place in the sequence of its type and key."""
+
+import zlib
+from base64 import b64encode
+from collections.abc import Iterable
+
+from tiie_engine import InputError
+from tiie_service.events.decode import MAX_EVENT_BYTES
+from tiie_service.events.envelope import Draft, Fields, Output, Record, draft, timestamp_text
+from tiie_service.events.outputs import SCHEMA
+
+_SHARDS = 256  # of the counters, so that a cycle saves only those near the ones that it used
+_MOST_REJECTED_KEYS = 20_000
+_LONGEST_KEY = 512
+_KEPT_BYTES = 4 * MAX_EVENT_BYTES
+
+
+def shard_of(counter: str) -> int:
+    return zlib.crc32(counter.encode()) % _SHARDS
+
+
+class Outbox:
+    def __init__(self, task: int) -> None:
+        self._task = task
+        self.shards: dict[int, dict[str, int]] = {}
+        self.touched: set[int] = set()
+        self._outputs: list[Output] = []
+        self._rejected_keys: int | None = None
+
+    def send(self, drafts: Iterable[Draft], now: float) -> None:
+        time = None
+        for each in drafts:
+            time = time or timestamp_text(now)
+            counter = _counter(each.type, each.key)
+            shard = shard_of(counter)
+            counters = self.shards.setdefault(shard, {})
+            seq = counters[counter] = counters.get(counter, 0) + 1
+            self.touched.add(shard)
+            head = f'{{"type":"{each.type}","schema":{SCHEMA},"seq":{seq},"time":"{time}",'.encode()
+            self._outputs.append(
+                Output(each.type, each.key, seq, time, head + each.body[1:], each.fields)
+            )
+
+    def take(self) -> list[Output]:
+        outputs, self._outputs = self._outputs, []
+        return outputs
+
+    def rejection(
+        self, record: Record, key: bytes | None, error: InputError, date: object
+    ) -> Draft:
+        value = record.value
+        origin: Fields = {
+            "topic": record.topic,
+            "partition": record.partition,
+            "offset": record.offset,
+        }
+        fields = {
+            "date": date,
+            "reason": error.reason,
+            "message": str(error)[:1000],
+            "origin": {"file": record.topic, "line": record.offset}
+            if record.partition is None
+            else origin,
+            "key_base64": _base64(record.key, _LONGEST_KEY),
+            "original": _text(value),
+            "original_base64": _base64(value, _KEPT_BYTES),
+            "truncated": len(value or b"") > _KEPT_BYTES,
+        }
+        return draft("rejected", self._bounded(key), fields)
+
+    def _bounded(self, key: bytes | None) -> bytes | None:
+        """Each key needs a counter for ever, so a flood of new ones shares a key of the task's."""
+        if self._rejected_keys is None:
+            self._rejected_keys = sum(
+                name.startswith("rejected") for shard in self.shards.values() for name in shard
+            )
+        counter = _counter("rejected", key and key[:_LONGEST_KEY])
+        known = counter in self.shards.get(shard_of(counter), {})
+        if len(key or b"") > _LONGEST_KEY or not (
+            known or self._rejected_keys < _MOST_REJECTED_KEYS
+        ):
+            return b"(other keys of task %d)" % self._task
+        self._rejected_keys += not known
+        return key
+
+
+def _counter(kind: str, key: bytes | None) -> str:
+    return kind if key is None else f"{kind} {key.decode('latin-1')}"
+
+
+def _base64(data: bytes | None, most: int) -> str | None:
+    return None if data is None else b64encode(data[:most]).decode()
+
+
+def _text(value: bytes | None) -> str | None:
+    try:
+        return value.decode() if value is not None and len(value) <= MAX_EVENT_BYTES else None
+    except UnicodeDecodeError:
+        return None

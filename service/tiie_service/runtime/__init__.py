@@ -1,0 +1,1 @@
+"""The loops that drive the revaluer: the live service, and replay."""

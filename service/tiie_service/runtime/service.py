@@ -1,0 +1,112 @@
+"""An instance of the service: it runs whichever tasks the consumer group gives it."""
+
+import asyncio
+import logging
+import time
+from contextlib import aclosing, suppress
+
+from tiie_service.runtime.task import Setup, Task
+from tiie_service.runtime.topics import partition_counts
+from tiie_service.transport.base import TransportError
+
+log = logging.getLogger(__name__)
+
+_FINISHING = 3.0  # seconds for a task to end its cycle, after which its transaction is abandoned
+_RETRY = 1.0
+
+
+class Service:
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.tasks: dict[int, Task] = {}
+        self._running: dict[int, asyncio.Task[None]] = {}
+        self._assigned = asyncio.Event()
+        self._in_group = time.monotonic()
+        self._leaving = False
+
+    @property
+    def healthy(self) -> bool:
+        if self.tasks:
+            return all(task.healthy for task in self.tasks.values())
+        return time.monotonic() - self._in_group < self.setup.settings.stall_timeout
+
+    @property
+    def ready(self) -> bool:
+        return self._assigned.is_set() and all(task.ready for task in self.tasks.values())
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Until `stop` is set. Raises SetupError if the topics or the state do not fit."""
+        serving = asyncio.create_task(self._serve())
+        stopping = asyncio.create_task(stop.wait())
+        try:
+            await asyncio.wait([serving, stopping], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            stopping.cancel()
+            self._assigned.clear()
+            # The tasks end first, so that whoever takes over has no transaction to abort.
+            self._leaving = True
+            await self._stop_tasks(set(self.tasks))
+            serving.cancel()
+            with suppress(asyncio.CancelledError):
+                await serving
+
+    async def _serve(self) -> None:
+        await self._wait_for_topics()
+        while True:
+            try:
+                async with aclosing(
+                    self.setup.transport.assignments(f"{self.setup.settings.prefix}.trades")
+                ) as assignments:
+                    async for partitions in assignments:
+                        await self._follow(partitions)
+            except TransportError as error:
+                log.warning("rejoining the group", extra={"cause": str(error)})
+                await self._follow(None)
+                await asyncio.sleep(_RETRY)
+
+    async def _wait_for_topics(self) -> None:
+        give_up = time.monotonic() + self.setup.settings.request_timeout
+        while True:
+            try:
+                await partition_counts(self.setup.transport, self.setup.settings.prefix)
+            except TransportError as error:
+                if time.monotonic() > give_up:
+                    raise
+                log.warning("waiting for Kafka", extra={"cause": str(error)})
+                await asyncio.sleep(_RETRY)
+            else:
+                return
+
+    async def _follow(self, partitions: frozenset[int] | None) -> None:
+        """A rebalance takes every partition away, but a task stops only if its own stays away."""
+        if self._leaving:
+            return
+        for running in self._running.values():
+            if running.done():
+                running.result()
+        if partitions is None:
+            self._assigned.clear()
+            return
+        self._in_group = time.monotonic()
+        if partitions != self.tasks.keys():
+            log.info("assigned", extra={"tasks": sorted(partitions)})
+            self._assigned.clear()
+            await self._stop_tasks(self.tasks.keys() - partitions)
+            for number in () if self._leaving else partitions - self.tasks.keys():
+                task = self.tasks[number] = Task(self.setup, number, self._assigned)
+                self._running[number] = asyncio.create_task(task.run())
+        self._assigned.set()
+
+    async def _stop_tasks(self, numbers: set[int]) -> None:
+        stopping = []
+        for number in numbers:
+            task, running = self.tasks.pop(number), self._running.pop(number)
+            task.stopping = True
+            stopping.append(running)
+            if not task.ready:
+                running.cancel()
+        if stopping:
+            await asyncio.wait(stopping, timeout=_FINISHING)
+            for running in stopping:
+                running.cancel()
+            await asyncio.gather(*stopping, return_exceptions=True)

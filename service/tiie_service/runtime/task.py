@@ -1,0 +1,280 @@
+"""One task: the books that hash to one trade partition, and that partition of the state.
+
+A start, a takeover and any error all take the same path: drop memory, fence, restore, seek. Each
+cycle then commits its outputs, its changes to the state and its input positions in one transaction.
+"""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from tiie_engine import CurveSet
+from tiie_service.events.envelope import Record
+from tiie_service.revaluer.revaluer import Revaluer
+from tiie_service.revaluer.risk_feed import RiskJob
+from tiie_service.revaluer.state import read_progress
+from tiie_service.runtime.feed import Feed
+from tiie_service.runtime.messages import message_for
+from tiie_service.runtime.monitor import Cycle, Monitor
+from tiie_service.runtime.topics import partition_counts, read_state
+from tiie_service.runtime.worker import Worker
+from tiie_service.settings import Settings, SetupError
+from tiie_service.transport.base import Message, Offsets, Reader, Transport, TransportError, Writer
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+_RECORDS_A_CYCLE = 20_000
+_IDLE_WAIT = 0.05  # how often a quiet task looks for outputs that have fallen due
+_OFFSETS_EVERY = 2.0
+_LONGEST_BACKOFF = 5.0
+_SETTLED = 2.0  # seconds without a failure after which a quiet task has recovered
+_PATIENCE = 20  # times the stall timeout, for one computation
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    settings: Settings
+    curve_set: CurveSet
+    transport: Transport
+    monitor: Monitor
+
+
+class Task:
+    def __init__(self, setup: Setup, number: int, may_start: asyncio.Event) -> None:
+        """`may_start` is clear while the group is unsure who owns what."""
+        self._setup, self._settings, self.number = setup, setup.settings, number
+        self._may_start = may_start
+        self.stopping = False
+        self._progressed = time.monotonic()
+        self._computing = self._failed = False
+        self._running: tuple[Revaluer, Worker, Feed] | None = None
+
+    @property
+    def ready(self) -> bool:
+        return self._running is not None and self.healthy
+
+    @property
+    def healthy(self) -> bool:
+        last = min(self._progressed, self._running[2].heard) if self._running else self._progressed
+        return time.monotonic() - last < self._settings.stall_timeout * (
+            _PATIENCE if self._computing else 1
+        )
+
+    @property
+    def silence(self) -> float:
+        """Seconds since the log last answered."""
+        return time.monotonic() - self._running[2].heard if self._running else math.inf
+
+    async def ask(self, question: Callable[[Revaluer], Result]) -> Result | None:
+        """Look at the revaluer between cycles. None while there is none."""
+        if self._running is None:
+            return None
+        revaluer, worker, _ = self._running
+        return await worker.run(partial(question, revaluer))
+
+    async def run(self) -> None:
+        """Returns once `stopping`. Only a SetupError gets out."""
+        backoff = 0.0
+        while not self.stopping:
+            await self._may_start.wait()
+            began = time.monotonic()
+            try:
+                await self._recover_and_serve()
+            except* SetupError as errors:
+                raise errors.exceptions[0] from None
+            except* TransportError as errors:
+                log.warning(
+                    "recovering", extra={"task": self.number, "cause": str(errors.exceptions[0])}
+                )
+            except* Exception:
+                log.exception("recovering from a fault of our own", extra={"task": self.number})
+            finally:
+                self._running, self._failed = None, True
+                self._setup.monitor.task_ended(self.number)
+            # Long enough for a heartbeat to tell us if the partition is now another's.
+            least = self._settings.session_timeout / 8
+            backoff = (
+                least
+                if time.monotonic() - began > 30
+                else min(max(2 * backoff, least), _LONGEST_BACKOFF)
+            )
+            if not self.stopping:
+                await asyncio.sleep(backoff)
+
+    async def _recover_and_serve(self) -> None:
+        transport, prefix, began = self._setup.transport, self._settings.prefix, time.monotonic()
+        counts = await partition_counts(transport, prefix)
+        inputs = [
+            (f"{prefix}.quotes", 0),
+            *((f"{prefix}.trades", k) for k in range(counts["trades"])),
+        ]
+        with (
+            closing(Worker(f"task-{self.number}")) as worker,
+            closing(Worker("risk")) as risk_worker,
+        ):
+            async with (
+                transport.writer(f"{prefix}-{self.number}") as writer,
+                transport.reader(inputs) as reader,
+            ):
+                revaluer = await self._restore(worker, counts["trades"])
+                feed = Feed(reader, inputs[0], await self._starting_offsets(revaluer, reader))
+                revaluer.progress.offsets = _named(feed.positions)
+                seconds = time.monotonic() - began
+                self._setup.monitor.task_began(self.number, revaluer, seconds)
+                log.info(
+                    "restored",
+                    extra={
+                        "task": self.number,
+                        "trades": len(revaluer.desk.ledger.positions),
+                        "seconds": round(seconds, 3),
+                    },
+                )
+                self._running = revaluer, worker, feed
+                async with asyncio.TaskGroup() as group:
+                    helpers = [group.create_task(feed.fill()), group.create_task(feed.watch_lag())]
+                    await self._serve(
+                        writer,
+                        counts,
+                        lambda job: group.create_task(self._run_risk(job, risk_worker)),
+                    )
+                    for helper in helpers:
+                        helper.cancel()
+
+    async def _restore(self, worker: Worker, tasks: int) -> Revaluer:
+        transport, prefix = self._setup.transport, self._settings.prefix
+        revaluer = Revaluer(self._settings, self._setup.curve_set, self.number, tasks, live=True)
+        records = await read_state(transport, prefix, self.number, self._note_progress)
+        # A partition that was added later has no state of its own to object.
+        if (
+            not records
+            and self.number
+            and (first := read_progress(await read_state(transport, prefix, 0)))
+        ):
+            revaluer.check_tasks(first)
+        await self._compute(worker, partial(revaluer.restore, records))
+        return revaluer
+
+    async def _starting_offsets(self, revaluer: Revaluer, reader: Reader) -> Offsets:
+        firsts, ends, stored = (
+            await reader.beginnings(),
+            await reader.ends(),
+            revaluer.progress.offsets,
+        )
+        start = {}
+        for topic, k in firsts:
+            wanted = (
+                0
+                if not stored
+                else stored["quotes"]
+                if topic.endswith(".quotes")
+                else stored["trades"][k]
+            )
+            first, end = firsts[topic, k], ends[topic, k]
+            start[topic, k] = wanted if first <= wanted <= end else first
+            if start[topic, k] != wanted:
+                lost = (
+                    f"task {self.number} needs {topic} partition {k} from offset {wanted}, but it "
+                    f"holds {first} to {end}"
+                )
+                if not self._settings.accept_lost_input:
+                    raise SetupError(
+                        f"{lost}: input has expired or the topic was replaced. Start once with "
+                        "TIIE_ACCEPT_LOST_INPUT=true, then send the day, fixings, quotes and "
+                        "trades "
+                        "again; repeats change nothing."
+                    )
+                log.warning("input was lost", extra={"cause": lost})
+        return start
+
+    async def _serve(
+        self, writer: Writer, counts: Mapping[str, int], start_risk: Callable[[RiskJob], object]
+    ) -> None:
+        assert self._running
+        revaluer, worker, feed = self._running
+        committed, offsets_at, started = feed.positions, -math.inf, time.monotonic()
+        first = True  # a restore may leave something to publish
+        while not self.stopping:
+            hurrying = revaluer.publisher.hurrying
+            records = await feed.take(_RECORDS_A_CYCLE, 0 if hurrying or first else _IDLE_WAIT)
+            positions, began = feed.positions, time.monotonic()
+            behind = positions != committed and began - offsets_at > _OFFSETS_EVERY
+            if records or behind or first or revaluer.publisher.owes:
+                cycle, messages, job = await self._compute(
+                    worker, partial(self._cycle, revaluer, records, positions, counts, save=behind)
+                )
+                if messages:
+                    await writer.commit(
+                        messages, self._group_offsets(positions) if behind else None
+                    )
+                    self._setup.monitor.committed(self.number, cycle, time.monotonic() - began)
+                if behind:
+                    committed, offsets_at = positions, began
+                if job:
+                    start_risk(job)
+            first = False
+            self._setup.monitor.lagging(self.number, feed.lag)
+            self._note_progress(settled=bool(records) or time.monotonic() - started > _SETTLED)
+
+    def _cycle(
+        self,
+        revaluer: Revaluer,
+        records: list[Record],
+        positions: Offsets,
+        counts: Mapping[str, int],
+        *,
+        save: bool,
+    ) -> tuple[Cycle, list[Message], RiskJob | None]:
+        prefix, owed = self._settings.prefix, revaluer.progress.owes
+        revaluer.now = time.time()
+        for record in records:
+            revaluer.accept(record)
+        revaluer.progress.offsets = _named(positions)
+        outputs, job = revaluer.cycle(), revaluer.hand_off()
+        messages = [message_for(output, prefix, counts) for output in outputs]
+        if records or outputs or save or owed != revaluer.publisher.owes:
+            messages += [
+                Message(f"{prefix}.state", self.number, *change) for change in revaluer.checkpoint()
+            ]
+        return Cycle.of(revaluer, records, outputs), messages, job
+
+    def _group_offsets(self, positions: Offsets) -> Offsets:
+        """Each task reports its own trade partition, and task 0 the quotes too."""
+        return {
+            partition: offset
+            for partition, offset in positions.items()
+            if partition[1] == self.number
+        }
+
+    async def _run_risk(self, job: RiskJob, risk_worker: Worker) -> None:
+        assert self._running
+        revaluer, worker, feed = self._running
+        results = await risk_worker.run(job.run)
+        await worker.run(partial(revaluer.publisher.hand_back, job, results))
+        feed.wake()
+
+    async def _compute(self, worker: Worker, call: Callable[[], Result]) -> Result:
+        self._computing, began = True, time.monotonic()
+        try:
+            result = await worker.run(call)
+        finally:
+            self._computing = False
+        self._progressed += time.monotonic() - began  # time spent computing is not a stall
+        return result
+
+    def _note_progress(self, *, settled: bool = False) -> None:
+        """After a failure, restoring is not progress: the task may be about to fail again."""
+        if settled or not self._failed:
+            self._progressed, self._failed = time.monotonic(), False
+
+
+def _named(positions: Offsets) -> dict[str, Any]:
+    """Positions as events and checkpoints give them. The quotes topic sorts first."""
+    quotes, *trades = (positions[partition] for partition in sorted(positions))
+    return {"quotes": quotes, "trades": trades}

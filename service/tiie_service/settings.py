@@ -1,0 +1,228 @@
+"""Settings come from flags, then TIIE_* variables, then a TOML file."""
+
+import ipaddress
+import os
+import tomllib
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
+from pydantic_settings import (
+    BaseSettings,
+    EnvSettingsSource,
+    NoDecode,
+    SettingsConfigDict,
+    SettingsError,
+)
+
+from tiie_engine import CurveError, CurveSet, Scenario
+from tiie_engine.book.desk import DeskRules
+from tiie_engine.curves.sets import BUILT_IN
+from tiie_engine.dates.days import EARLIEST, LATEST
+from tiie_engine.market.quotes import QuoteRules
+from tiie_engine.risk.margin import MarginRules
+from tiie_engine.risk.scenarios import STANDARD
+from tiie_service import text
+
+OutputType = Literal[
+    "curve", "future_mark", "close", "book_pnl", "trade_pnl", "risk", "trade_risk", "margin",
+    "rejected",
+]  # fmt: skip
+_QUOTES, _DESK, _MARGIN = QuoteRules(), DeskRules(), MarginRules()
+
+
+class SetupError(Exception):
+    """The command cannot run. The message says what to do about it."""
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="TIIE_", extra="forbid", frozen=True, allow_inf_nan=False, env_ignore_empty=True
+    )
+
+    curves: str = Field("ois", description="A built-in curve set, or the path of a TOML file")
+    closures: Annotated[list[Annotated[date, Field(ge=EARLIEST, le=LATEST)]], NoDecode] = Field(
+        [], description="Extra Mexican bank holidays"
+    )
+    future_time_factor: float = Field(
+        0.000777777, gt=0.0007, lt=0.0008, description="In the swap futures' price formula"
+    )
+
+    only: Annotated[list[OutputType] | None, NoDecode] = Field(
+        None, description="The output types to compute; all if unset"
+    )
+    trade_interval: float = Field(
+        1.0, ge=0, description="Least seconds between `trade_pnl` or `risk` for market moves"
+    )
+    detail_interval: float = Field(
+        10.0, ge=0, description="Least seconds between `trade_risk` or `margin`"
+    )
+    scenarios: dict[str, Scenario] = Field(
+        STANDARD, description="The scenarios in each `risk` event, by name"
+    )
+    margin_confidence: float = Field(
+        _MARGIN.confidence, gt=50, lt=100, description="Of VaR and expected shortfall, in percent"
+    )
+    margin_horizon: PositiveInt = Field(
+        _MARGIN.horizon, description="Closes that one scenario spans"
+    )
+    margin_lookback: int = Field(_MARGIN.lookback, ge=1, le=5000, description="Most scenarios used")
+    margin_min_scenarios: PositiveInt = Field(
+        _MARGIN.min_scenarios, description="Fewest that give a number"
+    )
+
+    max_jump: PositiveFloat = Field(
+        _QUOTES.max_jump, description="Percentage points that a rate may move unconfirmed"
+    )
+    max_price_jump: PositiveFloat = Field(
+        _QUOTES.max_price_jump, description="Percent that spot or a bond price may move unconfirmed"
+    )
+    max_points_jump: PositiveFloat = Field(
+        _QUOTES.max_points_jump, description="The same for FX points"
+    )
+    max_quote_age: PositiveFloat = Field(
+        _QUOTES.max_age, description="Seconds after which a source is silent and a level old"
+    )
+    max_day_gap: PositiveInt = Field(
+        _DESK.max_day_gap, description="Days that a `day` may lie ahead without `force`"
+    )
+    max_instruments: int = Field(
+        _QUOTES.max_instruments,
+        ge=1,
+        le=5000,
+        description="Quoted instruments; also traded futures series",
+    )
+    max_sources: int = Field(
+        _QUOTES.max_sources, ge=1, le=400, description="Sources for one instrument"
+    )
+    max_books: int = Field(_DESK.max_books, ge=1, le=50_000, description="Books in one task")
+    max_trades: PositiveInt = Field(
+        _DESK.max_trades, description="Trades in one task, ended ones included"
+    )
+    remember_days: PositiveInt = Field(
+        _DESK.remember_days, description="Days for which an ended trade keeps a late repeat out"
+    )
+
+    bootstrap_servers: str = Field(
+        "127.0.0.1:9092", description="Kafka brokers, with commas between"
+    )
+    prefix: str = Field(
+        "tiie",
+        pattern=r"^[A-Za-z0-9._-]{1,100}$",
+        description="Starts every topic, group and transactional id",
+    )
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
+        "PLAINTEXT", description="As in any Kafka client"
+    )
+    ssl_cafile: Path | None = Field(
+        None, description="The brokers' authority; the system's if unset"
+    )
+    ssl_certfile: Path | None = Field(None, description="Our certificate, for mutual TLS")
+    ssl_keyfile: Path | None = Field(None, description="Its key")
+    ssl_password: SecretStr | None = Field(None, description="The key's password")
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
+        "PLAIN", description="With a SASL protocol"
+    )
+    sasl_username: str | None = Field(None, description="With a SASL protocol")
+    sasl_password: SecretStr | None = Field(None, description="With a SASL protocol")
+    request_timeout: PositiveFloat = Field(
+        15.0, description="Seconds for one request, or to reach Kafka at the start"
+    )
+    commit_timeout: float = Field(45.0, gt=0, le=600, description="Seconds for one transaction")
+    session_timeout: PositiveFloat = Field(
+        10.0, description="Seconds of silence before another instance takes over"
+    )
+    stall_timeout: PositiveFloat = Field(
+        30.0, description="Seconds without progress before `/healthz` fails"
+    )
+    accept_lost_input: bool = Field(
+        False, description="Go on from the oldest input left, if some has expired"
+    )
+
+    host: str = Field("127.0.0.1", description="Where HTTP listens")
+    port: int = Field(9280, ge=0, le=65535, description="Its port; 0 takes any free one")
+    token: SecretStr | None = Field(
+        None, description="Guards the page and `/metrics`; needed off loopback"
+    )
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = Field(
+        "INFO", description="Of the JSON log on stderr"
+    )
+
+    @field_validator("closures", "only", mode="before")
+    @classmethod
+    def _split_on_commas(cls, value: object) -> object:
+        if isinstance(value, str):
+            return [item.strip(' "') for item in value.strip("[]").split(",") if item.strip()]
+        return value
+
+    @classmethod
+    def load(cls, config: Path | None = None, **flags: object) -> "Settings":
+        """Flags that are None were not given."""
+        path = config or os.environ.get("TIIE_CONFIG")
+        try:
+            from_file = tomllib.loads(_read(Path(path))) if path else {}
+            given = {name: value for name, value in flags.items() if value is not None}
+            merged: dict[str, Any] = from_file | EnvSettingsSource(cls)() | given
+            return cls(**merged)
+        except (tomllib.TOMLDecodeError, SettingsError) as error:
+            raise SetupError(f"{path or 'settings'}: {error}") from None
+        except ValidationError as error:
+            # The offending values stay out of the message, since one may be a secret.
+            faults = (
+                f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()
+            )
+            raise SetupError(f"setting {'; '.join(faults)}") from None
+
+    def curve_set(self, name: str | None = None) -> CurveSet:
+        name = name or self.curves
+        if name not in BUILT_IN and not Path(name).is_file():
+            raise SetupError(f"curves: {name!r} is neither a file nor one of {', '.join(BUILT_IN)}")
+        try:
+            found = (
+                CurveSet.named(name)
+                if name in BUILT_IN
+                else CurveSet.from_toml(_read(Path(name)), Path(name).name)
+            )
+        except CurveError as error:
+            raise SetupError(str(error)) from None
+        return found.configured(self.closures, self.future_time_factor)
+
+    def desk_rules(self) -> DeskRules:
+        quotes = QuoteRules(
+            self.max_jump,
+            self.max_price_jump,
+            self.max_points_jump,
+            self.max_quote_age,
+            self.max_instruments,
+            self.max_sources,
+        )
+        history = max(_DESK.history_days, self.margin_lookback + self.margin_horizon)
+        return DeskRules(
+            quotes, self.max_day_gap, self.max_books, self.max_trades, self.remember_days, history
+        )
+
+    def margin_rules(self) -> MarginRules:
+        return MarginRules(
+            self.margin_confidence,
+            self.margin_horizon,
+            self.margin_lookback,
+            self.margin_min_scenarios,
+        )
+
+    def wants(self, output: OutputType) -> bool:
+        return self.only is None or output in self.only
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _read(path: Path) -> str:
+    try:
+        return text.decode(path.read_bytes())
+    except (OSError, UnicodeError) as error:
+        raise SetupError(f"cannot read {path}: {error}") from None

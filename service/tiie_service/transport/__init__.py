@@ -1,0 +1,1 @@
+"""One narrow interface to a transactional log: Kafka, or one in this process."""

@@ -1,0 +1,146 @@
+"""The read-only routes. Health is open to all; everything else shows positions, and is guarded."""
+
+import base64
+import hmac
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.resources import files
+
+import orjson
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from tiie_service.runtime.service import Service
+from tiie_service.settings import Settings, SetupError, is_loopback
+from tiie_service.web.board import Board
+
+_OPEN = ("/healthz", "/readyz")
+_FILES = {
+    "/": ("index.html", "text/html"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/charts.js": ("charts.js", "text/javascript"),
+    "/page.css": ("page.css", "text/css"),
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def _offered_token(request: web.Request) -> bytes:
+    """A bearer token, or the password that a browser asked its user for."""
+    scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
+    try:
+        return (
+            base64.b64decode(credentials).partition(b":")[2]
+            if scheme.lower() == "basic"
+            else credentials.encode()
+        )
+    except ValueError:
+        return b""
+
+
+def _check_access(request: web.Request, settings: Settings) -> None:
+    if settings.token:
+        if not hmac.compare_digest(
+            _offered_token(request), settings.token.get_secret_value().encode()
+        ):
+            raise web.HTTPUnauthorized(
+                headers={"WWW-Authenticate": 'Basic realm="tiie"'},
+                text="Give the token as a bearer token, or as the password with any user name.\n",
+            )
+    # Another site can point its own name at 127.0.0.1 and read this from the trader's browser.
+    elif not is_loopback(request.url.host or ""):
+        raise web.HTTPForbidden(text="Without a token, use 127.0.0.1 or localhost.\n")
+
+
+def _json(value: object) -> web.Response:
+    return web.Response(
+        body=orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY), content_type="application/json"
+    )
+
+
+def _verdict(good: bool, otherwise: str) -> web.Response:
+    return web.Response(status=200 if good else 503, text="ok\n" if good else f"{otherwise}\n")
+
+
+def _application(service: Service, board: Board) -> web.Application:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path not in _OPEN:
+            _check_access(request, service.setup.settings)
+        response = await handler(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    async def healthz(_: web.Request) -> web.Response:
+        return _verdict(service.healthy, "no progress")
+
+    async def readyz(_: web.Request) -> web.Response:
+        return _verdict(service.ready, "joining or restoring")
+
+    async def metrics(_: web.Request) -> web.Response:
+        return web.Response(
+            body=generate_latest(service.setup.monitor.registry),
+            headers={"Content-Type": CONTENT_TYPE_LATEST},
+        )
+
+    async def state(request: web.Request) -> web.Response:
+        return _json(await board.state(request.query.get("book")))
+
+    async def explain(request: web.Request) -> web.Response:
+        found = await board.explain(request.query.get("book", ""), request.query.get("trade", ""))
+        if found is None:
+            raise web.HTTPNotFound(
+                text="This instance holds no such trade: give ?book= and &trade=.\n"
+            )
+        return _json(found)
+
+    async def page(request: web.Request) -> web.Response:
+        name, kind = _FILES[request.path]
+        return web.Response(
+            body=(files("tiie_service.web") / "static" / name).read_bytes(),
+            content_type=kind,
+            charset="utf-8",
+        )
+
+    app = web.Application(middlewares=[guard])
+    routes = {
+        "/healthz": healthz,
+        "/readyz": readyz,
+        "/metrics": metrics,
+        "/api/state": state,
+        "/api/explain": explain,
+    }
+    app.add_routes(
+        web.get(path, handler) for path, handler in (routes | dict.fromkeys(_FILES, page)).items()
+    )
+    return app
+
+
+@asynccontextmanager
+async def serving(service: Service, board: Board, *, any_port: bool = False) -> AsyncIterator[str]:
+    """Yields the address. With `any_port`, a port that is taken gives way to a free one."""
+    settings = service.setup.settings
+    if not is_loopback(settings.host) and not settings.token:
+        raise SetupError(
+            f"the page and metrics show positions, so listening on {settings.host} needs TIIE_TOKEN"
+        )
+    runner = web.AppRunner(_application(service, board), access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, settings.host, settings.port).start()
+        except OSError as error:
+            if not any_port:
+                raise SetupError(
+                    f"cannot listen on {settings.host}:{settings.port} ({error.strerror}): give "
+                    "another --port"
+                ) from None
+            await web.TCPSite(runner, settings.host, 0).start()
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        yield f"http://{host}:{runner.addresses[-1][1]}"
+    finally:
+        await runner.cleanup()
