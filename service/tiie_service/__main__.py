@@ -1,4 +1,6 @@
 import os
+import sys
+import threading
 
 
 def main() -> None:
@@ -7,7 +9,15 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from tiie_service.cli.main import tiie
 
-    tiie(prog_name="tiie")
+    try:
+        tiie(prog_name="tiie")
+    except SystemExit as done:
+        if threading.active_count() > 1 and isinstance(done.code, int):
+            # A worker may still be inside scipy, and Python aborts if it finalises under it.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(done.code)
+        raise
 
 
 if __name__ == "__main__":

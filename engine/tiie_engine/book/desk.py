@@ -234,6 +234,8 @@ class Desk:
         if self.sheet is None:
             self.sheet, changes.parts = Sheet(market, ledger.last_close, self.closing), EVERYTHING
             waiting = list(ledger.positions.values())
+            # A book that was emptied yesterday says once more that it has nothing.
+            self.sheet.open_books(p.book for p in waiting if p.ended == ledger.last_close)
         else:
             if market is not self.sheet.market:
                 changes.parts = self.sheet.move(market)

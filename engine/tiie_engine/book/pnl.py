@@ -5,58 +5,61 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.book.explain import CLOSED, HELD, NEW, SUMMED
 from tiie_engine.book.sheet import COLUMNS, GROUPS, Sheet
+from tiie_engine.curves.market import FittedMarket
 from tiie_engine.valuation.weights import apply
 
 PARTS = ("time", "fixing", "market", "new", "amended", "closed")
-FIGURES = (
-    "npv",
-    "pnl",
-    "cash",
-    *PARTS,
-    "carry",
-    "roll_down",
-    "opening",
-    "margin",
-    "trades",
-    "unpriced",
-)
+_COUNTED = ("margin", "trades", "unpriced")
+FIGURES = ("npv", "pnl", "cash", *PARTS, "carry", "roll_down", "opening", *_COUNTED)
+_MARKET, _NEW = PARTS.index("market"), PARTS.index("new")
+_STILL = np.array([[part not in ("market", "new")] for part in PARTS])
 
 
 def to_centavo(pesos: Floats) -> Floats:
     return np.rint(pesos * 100) / 100 + 0.0  # adding zero turns -0.0 into 0.0
 
 
-def _figures(sums: Floats, npvs: Floats, fx: float) -> Floats:
-    """A row of FIGURES for each book, from its sums and NPVs by group."""
-    column = dict(zip(COLUMNS, np.moveaxis(sums, 2, 0) * 100, strict=True))
-    paid = column["cash"] + (column["usd_cash"] * fx if fx > 0 else 0)
-    worth = npvs * 100 + paid
-    gain, moved = worth - column["opening"], (worth - column["base"])[:, HELD]
-    totals = [
-        npvs.sum(axis=1) * 100,
-        *(each.sum(axis=1) for each in (paid, column["opening"], column["margin"])),
-    ]
-    held = [column[name][:, HELD] for name in ("carry", "fixing", "amended")]
-    time = column["carry"][:, HELD] + column["roll_down"][:, HELD]
-    npv, cash, opening, margin, carry, fixing, amended, time, market, new, closed = np.rint(
-        [*totals, *held, time, moved, gain[:, NEW], gain[:, CLOSED]]
+def _figures(sheet: Sheet, sums: Floats, npvs: Floats) -> Floats:
+    """A row of FIGURES for each book, from its sums and NPVs by group. It works in centavos."""
+    column = dict(zip(COLUMNS, 100 * sums.transpose(2, 1, 0), strict=True))
+    opening, npv = column["opening"], 100 * npvs.T
+    cash = _cash(column, sheet.market)
+    gain = npv + cash - opening
+    carry, fixing, amended, base = (
+        column[name][HELD] for name in ("carry", "fixing", "amended", "base")
+    )
+    time, market = carry + column["roll_down"][HELD], npv[HELD] + cash[HELD] - base
+    parts = np.rint([time, fixing, market, gain[NEW], amended, gain[CLOSED]])
+    totals = np.rint(
+        np.array([npv, cash, opening, *(column[name] for name in _COUNTED)]).sum(axis=1)
     )
     # P&L is made of the published figures, so that a reader's own subtraction agrees with it.
-    pnl = npv - opening + cash
-    parts = np.array([time, fixing, market, new, amended, closed])
-    # Rounding leaves a centavo or two over. They go to a part that is moving anyway, if one is.
-    absorbs = np.where(market != 0, 2, np.where(new != 0, 3, np.abs(parts).argmax(axis=0)))
-    parts[absorbs, np.arange(len(pnl))] += pnl - parts.sum(axis=0)
-    counts = [column[name].sum(axis=1) for name in ("trades", "unpriced")]
+    pnl = totals[0] + totals[1] - totals[2]
+    # Rounding then leaves a centavo or two over. So that a quote moves no part but its own, those
+    # left before the market moved go to the largest still part, and the rest to a moving one.
+    still, books = parts * _STILL, np.arange(len(pnl))
+    largest = np.abs(still).argmax(axis=0)
+    paid = _cash(column, sheet.steps.opening if sheet.steps else sheet.market)
+    unmoved = np.rint(
+        [base - paid[HELD], paid[HELD] + cash[CLOSED], -opening[HELD] - opening[CLOSED]]
+    )
+    parts[largest, books] += unmoved.sum(axis=0) - still.sum(axis=0)
+    moving = np.where(parts[_MARKET] != 0, _MARKET, np.where(parts[_NEW] != 0, _NEW, largest))
+    parts[moving, books] += pnl - parts.sum(axis=0)
+    carry = np.rint(carry)
     figures: Floats = np.array(
-        [npv, pnl, cash, *parts, carry, parts[0] - carry, opening, margin, *counts]
+        [totals[0], pnl, totals[1], *parts, carry, parts[0] - carry, *totals[2:]]
     )
     return figures.T / 100 + 0.0
 
 
+def _cash(column: dict[str, Floats], market: FittedMarket) -> Floats:
+    return column["cash"] + column["usd_cash"] * market.fx if market.fx > 0 else column["cash"]
+
+
 def book_figures(sheet: Sheet) -> Floats:
     npvs = sheet.weights.times(sheet.valuation.values).reshape(-1, GROUPS)
-    return _figures(sheet.sums, npvs, sheet.market.fx)
+    return _figures(sheet, sheet.sums, npvs)
 
 
 def trade_figures(sheet: Sheet, rows: Ints) -> Floats:
@@ -65,7 +68,7 @@ def trade_figures(sheet: Sheet, rows: Ints) -> Floats:
     sums, npvs = np.zeros((len(rows), GROUPS, len(COLUMNS))), np.zeros((len(rows), GROUPS))
     sums[each, facts["group"], : len(SUMMED)] = np.array([facts[name] for name in SUMMED]).T
     npvs[each, facts["group"]] = apply(sheet.matrix[rows], sheet.valuation.values)
-    return np.where(facts["priced"][:, None], _figures(sums, npvs, sheet.market.fx), np.nan)
+    return np.where(facts["priced"][:, None], _figures(sheet, sums, npvs), np.nan)
 
 
 def trade_values(sheet: Sheet, rows: Ints) -> tuple[Floats, Floats]:

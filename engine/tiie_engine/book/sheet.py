@@ -5,7 +5,7 @@ the same in a book of any size. Each day starts a new sheet.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -126,9 +126,19 @@ class Sheet:
     def dependants(self, changed: int) -> int:
         return sum(count for needs, count in self._needing.items() if needs & changed)
 
+    def open_books(self, names: Iterable[str]) -> None:
+        if new := [name for name in dict.fromkeys(names) if name not in self.books]:
+            self.books.update({name: len(self.books) + k for k, name in enumerate(new)})
+            self.book_names += new
+            self._row_of += [{} for _ in new]
+            self._book_rows += [Growing(np.int32) for _ in new]
+            self.sums = np.pad(self.sums, ((0, len(new)), (0, 0), (0, 0)))
+            self.needs = np.pad(self.needs, (0, len(new)))
+
     def add(self, positions: Sequence[Position]) -> None:
         """Value trades that are new or changed."""
         first, conventions, today = len(self._rows), self.market.conventions, self.market.today
+        self.open_books(position.book for position in positions)
         rows, replaced = self._describe(positions, first)
         if len(replaced):
             self._count(self.rows[replaced], self.matrix[replaced], -1)
@@ -149,11 +159,7 @@ class Sheet:
         today, close = self.market.today, self.last_close
         facts, replaced = [], []
         for row, p in enumerate(positions, first):
-            book = self.books.setdefault(p.book, len(self.books))
-            if book == len(self._row_of):
-                self.book_names.append(p.book)
-                self._row_of.append({})
-                self._book_rows.append(Growing(np.int32))
+            book = self.books[p.book]
             if p.trade_id in self._row_of[book]:
                 replaced.append(self._row_of[book][p.trade_id])
             self._row_of[book][p.trade_id] = row
@@ -190,9 +196,6 @@ class Sheet:
         books, starts = np.unique(rows["book"][order], return_index=True)
         for book, mine in zip(books, np.split(first + order, starts[1:]), strict=True):
             self._book_rows[book].extend(mine)
-        if more := len(self.books) - len(self.sums):
-            self.sums = np.pad(self.sums, ((0, more), (0, 0), (0, 0)))
-            self.needs = np.pad(self.needs, (0, more))
         return rows, np.array(replaced, int)
 
     def _fill_opening(self, rows: Table, trades: Trades, before: Trades) -> None:

@@ -96,12 +96,21 @@ class FittedMarket:
         return (
             self.plan is other.plan
             and self.curves.keys() == other.curves.keys()
+            and self.on_formula == other.on_formula
             and all(curve.reach == other.curves[name].reach for name, curve in self.curves.items())
         )
 
+    @cached_property
+    def on_formula(self) -> bool:
+        """Whether TIIE 28 is projected by Banxico's formula, for want of quotes of its own."""
+        return isinstance(self.projection("TIIE28"), FormulaCurve)
+
+    def accrued(self, index: str, start: Ints, end: Ints) -> tuple[Floats, Ints]:
+        return self.fixings.accrued(index, self.today, start, end, derive_ahead=self.on_formula)
+
     def unfixed(self, index: str, start: Ints, end: Ints) -> tuple[Floats, Ints, Ints]:
         """What 1 has grown to on fixings, and the days from today between which to project."""
-        grown, until = self.fixings.accrued(index, self.today, start, end)
+        grown, until = self.accrued(index, start, end)
         open_ = (until < end) & ~np.isnan(grown)
         return grown, (until - self.today) * open_, (end - self.today) * open_
 

@@ -64,7 +64,8 @@ def make_plan(
         )
         if usable:
             equations[name] = usable
-        elif spec.formula:
+    for name, spec in curve_set.curves.items():
+        if name not in equations and spec.formula and spec.formula in equations:
             key, calendar = (today, name), fixings.calendar("TIIE28")
             builders[key] = known.get(key) or FormulaBuilder(today, name, spec.formula, calendar)
     for group in _groups(equations):

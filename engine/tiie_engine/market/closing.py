@@ -76,7 +76,7 @@ def _fallback(screen: Screen) -> Official | None:
 
 def _mexder(screen: Screen) -> Official | None:
     session = screen.session
-    if session.quoted and screen.level is not None:
+    if session.range and screen.level is not None:
         return Official(screen.level, "mid")
     if len(session.indications) >= _DEALERS_NEEDED:
         return Official(fmean(session.indications.values()), "indications")

@@ -59,11 +59,25 @@ class Fixings:
         latest = max((dated for dated in held if dated < day), default=None)
         return None if latest is None else (latest, held[latest])
 
-    def accrued(self, index: str, today: int, start: Ints, end: Ints) -> tuple[Floats, Ints]:
+    def term_rates(self, index: str, today: int, start: Ints, *, derive_ahead: bool) -> Floats:
+        """The fixings for periods that start on these days.
+
+        The formula knows tomorrow's TIIE 28 already, but a curve built on TIIE 28's own quotes
+        gives way only to a published fixing. So unless `derive_ahead`, it fills only the past.
+        """
+        days = self._fixing_day(index, start)
+        rates = self.daily(index)[days]
+        for k in () if derive_ahead else np.flatnonzero((start > today) & ~np.isnan(rates)):
+            rates[k] = self.rates.get(index, {}).get(int(days[k]), np.nan)
+        return rates
+
+    def accrued(
+        self, index: str, today: int, start: Ints, end: Ints, *, derive_ahead: bool = False
+    ) -> tuple[Floats, Ints]:
         """For each period, what 1 has grown to on fixings, and the day to project from."""
         if INDICES[index].overnight:
             return self._compound(index, today, start, end)
-        rate = self.daily(index)[self._fixing_day(index, start)]
+        rate = self.term_rates(index, today, start, derive_ahead=derive_ahead)
         decided = (start <= today) | ~np.isnan(rate)
         grown = np.where(decided, 1 + rate * (end - start) / 36000, 1.0)
         return grown, np.where(decided, end, start)

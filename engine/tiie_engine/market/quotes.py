@@ -42,8 +42,7 @@ class Quote:
 class Session:
     """One day's evidence for an instrument's closing level."""
 
-    quoted: bool = False
-    range: tuple[float, float] | None = None  # the lowest and highest level
+    range: tuple[float, float] | None = None  # the lowest and highest level that it has set
     quotes: dict[str, Quote] = field(default_factory=dict)  # each source's last by the cut-off
     level: float | None = None  # as it stood at the cut-off
     indications: dict[str, float] = field(default_factory=dict)
@@ -90,20 +89,18 @@ class QuoteBoard:
         screen = self._screen(name)
         if source not in screen.sources or source not in screen.session.quotes:
             self._admit(name, source, screen.sources, screen.session.quotes)
-        if not confirmed:
-            self._hold_a_jump(name, screen, quote)
-        screen.held, screen.session.quoted = None, True
-        before_cutoff = quote.at <= self.window[1]
+        if (jump := self._jump(name, screen, quote)) is not None:
+            self._confirm(name, screen, jump, confirmed=confirmed)
+        screen.held, session, before_cutoff = None, screen.session, quote.at <= self.window[1]
         self.tick(quote.at)
         quote.at = screen.at = self.clock
         screen.sources.pop(source, None)
         screen.sources[source] = quote
-        self._drop_silent(name, screen)
-        if (level := screen.level) is not None:
-            low, high = screen.session.range or (level, level)
-            screen.session.range = min(low, level), max(high, level)
+        if (level := self._set_level(name, screen)) is not None:
+            low, high = session.range or (level, level)
+            session.range = min(low, level), max(high, level)
         if before_cutoff:
-            screen.session.quotes[source], screen.session.level = quote, screen.level
+            session.quotes[source], session.level = quote, session.level if level is None else level
 
     def deal(self, name: str, rate: float, amount: float, at: float) -> None:
         session = self._screen(name).session
@@ -125,7 +122,7 @@ class QuoteBoard:
             self._next_expiry = math.inf
             for name, screen in self.screens.items():
                 if len(screen.sources) > 1 and screen.at >= self.clock - self.rules.max_age:
-                    self._drop_silent(name, screen)
+                    self._set_level(name, screen)
 
     def fix(self, levels: dict[str, float]) -> None:
         """Official levels stand until a newer quote replaces them."""
@@ -163,35 +160,39 @@ class QuoteBoard:
                 "limit",
             )
 
-    def _hold_a_jump(self, name: str, screen: Screen, quote: Quote) -> None:
-        if screen.level is None:
-            return
-        kind, level = instrument(name).kind, screen.level
-        sides = [side for side in (quote.mid, quote.bid, quote.ask) if side is not None]
+    def _jump(self, name: str, screen: Screen, quote: Quote) -> float | None:
+        """The side of a quote that lies implausibly far from the level, if one does."""
+        if (level := screen.level) is None:
+            return None
+        kind = instrument(name).kind
         # Overnight anything may happen, except that percent turns into decimals.
-        limit = self._jump_limit(kind, level) if screen.session.quoted else math.inf
-        for side in sides:
-            if abs(side - level) > limit or (kind is RATE and _slipped(side, level)):
-                if screen.held is not None and all(
-                    abs(other - screen.held) <= self._jump_limit(kind, screen.held) / 2
-                    for other in sides
-                ):
-                    screen.sources.clear()  # the others still show the market before the jump
-                    return
-                screen.held = side
-                raise InputError(
-                    f"{name}: {side} is far from the level {level:.10g}, so it is held back until "
-                    'another quote agrees or it is sent with "confirmed": true',
-                    "held_jump",
-                )
+        limit = self._jump_limit(kind, level) if screen.session.range else math.inf
+        for side in (quote.mid, quote.bid, quote.ask):
+            if side is not None and (
+                abs(side - level) > limit or (kind is RATE and _slipped(side, level))
+            ):
+                return side
+        return None
+
+    def _confirm(self, name: str, screen: Screen, jump: float, *, confirmed: bool) -> None:
+        held, kind = screen.held, instrument(name).kind
+        if not confirmed and (held is None or abs(jump - held) > self._jump_limit(kind, held) / 2):
+            screen.held = jump
+            raise InputError(
+                f"{name}: {jump} is far from the level {screen.level:.10g}, so it is held back "
+                "until "
+                'another quote agrees or it is sent with "confirmed": true',
+                "held_jump",
+            )
+        screen.sources.clear()  # the others still show the market before the jump
 
     def _jump_limit(self, kind: Kind, level: float) -> float:
         if kind is FX_RATE or kind is PRICE:
             return level * self.rules.max_price_jump / 100
         return self.rules.max_points_jump if kind is FX_POINTS else self.rules.max_jump
 
-    def _drop_silent(self, name: str, screen: Screen) -> None:
-        """Set the level from the sources heard lately. At least one of them must be."""
+    def _set_level(self, name: str, screen: Screen) -> float | None:
+        """From the sources heard lately, of which there must be one. None if they give no level."""
         if len(screen.sources) > 1:
             limit = self.clock - self.rules.max_age
             if any(quote.at < limit for quote in screen.sources.values()):
@@ -203,6 +204,7 @@ class QuoteBoard:
         if level is not None and level != screen.level:
             screen.level = level
             self.moves += 1
+        return level
 
 
 def _slipped(new: float, level: float) -> bool:

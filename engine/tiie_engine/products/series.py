@@ -86,14 +86,17 @@ class Series:
     def theoretical_rate(self, market: FittedMarket) -> float:
         if self.expiry < market.today:
             return math.nan
-        if not self.periods:
-            fixed = market.fixings.daily("TIIE28")[self.expiry]
-            if not np.isnan(fixed):
-                return float(fixed)
+        if not self.periods and not math.isnan(fixed := self._fixing(market)):
+            return fixed
         days = lunar_dates(self.expiry - market.today, self.periods or 1)
         discounts = market.discount("MXN").discount(days[1:])
         growth = market.projection("TIIE28").growth(days[:-1], days[1:])
         return float((growth @ discounts / discounts.sum() - 1) * 36000 / PERIOD)
+
+    def _fixing(self, market: FittedMarket) -> float:
+        """The TIIE 28 on which a TE28 settles, once it is known."""
+        day, ahead = np.array([self.expiry]), market.on_formula
+        return float(market.fixings.term_rates("TIIE28", market.today, day, derive_ahead=ahead)[0])
 
     def rate(self, market: FittedMarket) -> float:
         """The mark. After expiry it is the final settlement rate."""
@@ -145,7 +148,7 @@ class Series:
 
     def _rate_slopes(self, tangent: Tangent) -> Floats:
         market = tangent.market
-        if not self.periods and not np.isnan(market.fixings.daily("TIIE28")[self.expiry]):
+        if not self.periods and not math.isnan(self._fixing(market)):
             return np.zeros(tangent.width)
         days = lunar_dates(self.expiry - market.today, self.periods or 1)
         weights = market.discount("MXN").discount(days[1:])

@@ -61,7 +61,7 @@ def _rows(leg: Leg, market: FittedMarket) -> list[Cashflow]:
     values = amounts * discounts * market.in_pesos(leg.currency)
     known = periods.end
     if leg.index:
-        _, known = market.fixings.accrued(leg.index, market.today, periods.start, periods.end)
+        _, known = market.accrued(leg.index, periods.start, periods.end)
     rows = []
     for k, (start, end, pay) in enumerate(
         zip(periods.start, periods.end, periods.pay, strict=True)

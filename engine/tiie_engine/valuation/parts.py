@@ -48,7 +48,9 @@ class Coupons:
             positions,
         )
         # Fixings change a few times a day and curves on every tick, so this is worth keeping.
-        self._unfixed: WeakKeyDictionary[Fixings, tuple[Floats, Ints, Ints]] = WeakKeyDictionary()
+        self._unfixed: dict[bool, WeakKeyDictionary[Fixings, tuple[Floats, Ints, Ints]]] = {
+            on_formula: WeakKeyDictionary() for on_formula in (False, True)
+        }
 
     def inputs(self, market: FittedMarket) -> Hashable:
         projection = self.index and market.projection(self.index)
@@ -64,11 +66,10 @@ class Coupons:
         return discounts * market.fx if self.currency == "USD" else discounts
 
     def _projected(self, index: str, market: FittedMarket) -> tuple[Floats, Ints, Ints]:
-        if market.fixings not in self._unfixed:
-            self._unfixed[market.fixings] = market.unfixed(
-                index, self.periods.start, self.periods.end
-            )
-        return self._unfixed[market.fixings]
+        known = self._unfixed[market.on_formula]
+        if market.fixings not in known:
+            known[market.fixings] = market.unfixed(index, self.periods.start, self.periods.end)
+        return known[market.fixings]
 
     def values(self, market: FittedMarket) -> Floats:
         if self.index is None:

@@ -282,7 +282,7 @@ def _fit_maturity(given: Fields, maturity: dt.date, *, counted: bool) -> None:
         given["end"] = maturity
         return
     days = (maturity - given["start"]).days
-    periods: int = given.setdefault("periods", round(days / 28))
+    periods = given["periods"] = given.get("periods") or round(days / 28)
     if abs(days - 28 * periods) > 5:  # the furthest that a holiday moves it
         raise CellError(
             f"{maturity} is {days} days after the start, which is not {periods} periods of 28 days"

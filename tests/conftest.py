@@ -1,0 +1,52 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from deploy.kafka.broker import cluster, missing_tools
+from tests.support.instance import on, tiie
+from tests.support.needs import unavailable
+from tests.support.peer import Peer
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_settings_from_outside(monkeypatch):
+    for name in list(os.environ):
+        if name.startswith("TIIE_"):
+            monkeypatch.delenv(name)
+
+
+@pytest.fixture(scope="session")
+def broker():
+    if problem := missing_tools():
+        unavailable(problem)
+    quick = {"log.cleaner.backoff.ms": 200, "log.retention.check.interval.ms": 500}
+    with cluster(config=quick) as (running,):
+        yield running
+
+
+@pytest.fixture
+def peer(broker):
+    """On a prefix of its own, whose topics have two trade partitions."""
+    peer = Peer(broker.address)
+    assert tiie("topics", "--partitions", 2, **on(peer)).returncode == 0
+    return peer
+
+
+@pytest.fixture(scope="session")
+def third_party_data():
+    """Files that belong to Valmer, Banxico and others, and so are kept outside this project."""
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the third-party data files are not beside this checkout")
+    return folder
