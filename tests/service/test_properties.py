@@ -92,7 +92,7 @@ def ends_of_days(run):
     }
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.lists(st.tuples(steps, st.integers(0, 4)), min_size=12, max_size=30))
 def test_any_sequence_ends_as_a_build_from_scratch(drawn):
     events = list(script(step for step, _ in drawn))

@@ -20,13 +20,6 @@ from tiie_service.events.inputs import (
 
 MAX_EVENT_BYTES = 64 * 1024
 
-INPUT_TYPES = (
-    *(
-        get_args(model.model_fields["type"].annotation)[0]
-        for model in (*MARKET_MODELS, *ENDING_MODELS)
-    ),
-    "trade",
-)
 REASONS = (
     "not_json", "too_large", "unknown_type", "unknown_product", "unknown_instrument",
     "unknown_field", "missing_field", "invalid_field", "out_of_range", "crossed_quote",

@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime as dt
-from typing import Annotated, Any, ClassVar, Literal, get_type_hints
+from typing import Annotated, Any, ClassVar, Literal, get_args, get_type_hints
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
 
@@ -196,4 +196,11 @@ PRODUCTS: tuple[type[engine.Product], ...] = (
 TRADE_MODELS = {product.product: _trade_model(product) for product in PRODUCTS}
 MARKET_MODELS = (Day, Quote, Fixing, TargetChange, Deal, Indication, Close, History)
 ENDING_MODELS = (Cancel, Unwind, Assign)
-BOOK_TYPES = ("trade", "cancel", "unwind", "assign")
+
+
+def type_of(model: type[Event]) -> str:
+    return str(get_args(model.model_fields["type"].annotation)[0])
+
+
+BOOK_TYPES = tuple(map(type_of, (Trade, *ENDING_MODELS)))
+INPUT_TYPES = (*map(type_of, MARKET_MODELS), *BOOK_TYPES)

@@ -40,7 +40,7 @@ class TradeFeed:
         self._queue = deque(map(sheet.rows_of, books.tolist()))
 
     def sweep(self, budget: int | None, stamp: Fields) -> Iterator[Draft]:
-        taken, room = [], len(self._sheet.rows) if budget is None else budget
+        taken, room = [], budget or len(self._sheet.rows) + 1
         while self._queue and room > 0:
             rows = self._queue.popleft()
             if len(rows) > room:

@@ -1,0 +1,281 @@
+"""Benchmarks with no broker: the engine, and `tiie replay` as a user runs it."""
+
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from benchmarks.book import Desk, stamped
+from benchmarks.measure import Result, median_seconds, peak_memory
+from tests.support.events import encoded, quote
+from tests.support.instance import TIIE, environment
+from tests.support.markets import TODAY, market, past_fixings
+from tests.support.quantlib import Reference
+from tiie_engine import CurveSet, Market
+from tiie_engine.book.pnl import book_figures
+from tiie_engine.risk.exposure import Exposure
+from tiie_engine.valuation.weights import apply
+from tiie_service.demo.simulator import Simulator
+from tiie_service.events.envelope import Record
+from tiie_service.revaluer.revaluer import Revaluer
+from tiie_service.runtime.replay import replay
+from tiie_service.settings import Settings
+
+
+@dataclass(frozen=True)
+class Peer:
+    """QuantLib's figures for one desk: swaps built once, on live quote handles."""
+
+    build: float
+    tick: float
+    ladder: float
+    npvs: np.ndarray  # after the first tick
+
+    @staticmethod
+    def measure(desk: Desk) -> "Peer":
+        reference, terms = Reference(TODAY, desk.quotes, past_fixings()), list(desk.swaps())
+        began = time.perf_counter()
+        swaps = [reference.regular_swap(each) for each in terms]
+        build = time.perf_counter() - began
+
+        def revalue(levels: dict[str, float]) -> list[float]:
+            for name, level in levels.items():
+                reference.quotes[name].setValue(level / 100)
+            return [swap.NPV() for swap in swaps]
+
+        npvs = np.array(revalue(desk.tick(0)))
+        # Its ladder is one bump and revaluation for each quote, which is also its tick.
+        times = [
+            median_seconds(lambda _, k=k: sum(revalue(desk.tick(k))), 1)
+            for k in range(1, 1 + len(desk.quotes))
+        ]
+        return Peer(build, float(np.median(times)), sum(times), npvs)
+
+
+class Loaded:
+    """A revaluer that holds a desk, driven without the command line."""
+
+    def __init__(self, curves: str, events: Iterable[dict]) -> None:
+        settings = Settings(curves=curves, only=["book_pnl", "trade_pnl"], trade_interval=1e9)
+        self.revaluer = Revaluer(settings, settings.curve_set())
+        self.desk = self.revaluer.desk
+        self.feed(map(encoded, events))
+
+    def feed(self, lines: Iterable[bytes]) -> None:
+        for _ in replay((Record("bench", None, 0, None, line) for line in lines), self.revaluer):
+            pass
+
+    def move(self, levels: dict[str, float]) -> None:
+        sheet = self.desk.sheet
+        sheet.move(sheet.market.moved({**sheet.market.levels, **levels}))
+
+    def npvs(self, levels: dict[str, float]) -> np.ndarray:
+        self.move(levels)
+        return apply(self.desk.sheet.matrix, self.desk.sheet.valuation.values)
+
+
+def through_replay(
+    curves: str, opening: Iterable[dict], ticks: list[list[dict]], *flags: str
+) -> tuple[float, float]:
+    """Seconds a tick from stdin to stdout once the book is loaded, and the process's peak bytes."""
+    command = [*TIIE, "replay", "-", "--curves", curves, *flags]
+    marker = b'{"type":"marker"}\n'  # rejected, so that we can see how far the output has come
+    with (
+        tempfile.TemporaryFile() as load,
+        subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=environment(),
+        ) as process,
+    ):
+        load.writelines(encoded(event) + b"\n" for event in opening)
+        load.seek(0)
+        cycles = [
+            b"".join(encoded(event) + b"\n" for event in stamped(each, k))
+            for k, each in enumerate(ticks)
+        ]
+
+        def run(chunks: Iterable[bytes]) -> None:
+            writer = threading.Thread(
+                target=lambda: (process.stdin.writelines(chunks), process.stdin.flush())
+            )
+            writer.start()
+            tail = b""
+            while b"unknown_type" not in tail:
+                block = process.stdout.read1(1 << 20)
+                assert block, "replay ended early"
+                tail = tail[-20:] + block
+            writer.join()
+
+        run([load.read(), *cycles[:3], marker, cycles[3]])
+        began = time.perf_counter()
+        run([*cycles[4:-1], marker, cycles[-1]])
+        seconds = (time.perf_counter() - began) / (len(cycles) - 4)
+        peak = peak_memory(process.pid)
+        process.kill()
+    return seconds, peak
+
+
+def _ticks(make, count: int) -> list[list[dict]]:
+    return [[quote(*each) for each in make(k).items()] for k in range(count)]
+
+
+def book_tick(desk: Desk, count: int = 2000) -> tuple[float, float]:
+    return through_replay(
+        desk.curves, desk.opening(), _ticks(desk.tick, count), "--only", "book_pnl,rejected"
+    )
+
+
+def against_quantlib(desk: Desk, peer: Peer, *, targets: bool) -> Iterator[Result]:
+    def result(measure: str, ours: float, theirs: float, at_least: float) -> Result:
+        return Result(
+            f"{measure}, {desk.count:,} swaps on `{desk.curves}`",
+            ours,
+            "s",
+            theirs,
+            "QuantLib",
+            at_least if targets else None,
+        )
+
+    loaded, lines = Loaded(desk.curves, desk.market()), list(map(encoded, desk.trades()))
+    load = median_seconds(lambda _: loaded.feed(lines), 1)
+    loaded.feed(map(encoded, desk.today()))
+    notionals = np.array([swap.notional for swap in desk.swaps()])
+    worst = np.abs((loaded.npvs(desk.tick(0)) - peer.npvs) / notionals).max() * 1e8
+    assert worst < 0.05, f"values differ from QuantLib's by {worst} pesos per 100m"
+    print(
+        f"{desk.count:,} NPVs on {desk.curves} agree with QuantLib's to {worst:.4f} pesos per 100m",
+        flush=True,
+    )
+
+    yield result("tick to book P&L, through `replay`", book_tick(desk)[0], peer.tick, 3000)
+    every_npv = median_seconds(lambda k: loaded.npvs(desk.tick(k + 1)), 500)
+    yield result("tick to every NPV, in the engine", every_npv, peer.tick, 1500)
+    as_json, _ = through_replay(
+        desk.curves,
+        desk.opening(),
+        _ticks(desk.whole_tick, 150),
+        "--only",
+        "trade_pnl,rejected",
+        "--trade-interval",
+        "0",
+    )
+    yield result("tick to every NPV as JSON, through `replay`", as_json, peer.tick, 200)
+    yield result("loading from JSON", load, peer.build, 10)
+    ladder = median_seconds(lambda _: Exposure.of_sheet(loaded.desk.sheet).ladder, 50)
+    yield result("full ladder of 20 books", ladder, peer.ladder, 0)
+    if targets:
+        to_books = median_seconds(
+            lambda k: (loaded.move(desk.tick(k)), book_figures(loaded.desk.sheet)), 500
+        )
+        yield Result(
+            "the same ladder, in ticks to every NPV", ladder, "s", every_npv, "one tick", at_most=5
+        )
+        yield Result(
+            "the same ladder, in ticks to book P&L in the engine",
+            ladder,
+            "s",
+            to_books,
+            "one tick",
+            at_most=5,
+        )
+
+
+def curves() -> Iterator[Result]:
+    def ours(fitted, tick) -> float:
+        state = [fitted]
+        moves = [tick(k) for k in range(1000)]
+        return median_seconds(
+            lambda k: state.append(state.pop().moved({**fitted.levels, **moves[k]})), 1000
+        )
+
+    def theirs(desk: Desk) -> float:
+        reference, moves = Reference(TODAY, desk.quotes, {}), [desk.tick(k) for k in range(200)]
+
+        def bootstrap(k: int) -> None:
+            for name, level in moves[k].items():
+                reference.quotes[name].setValue(level / 100)
+            reference.discount.discount(30.0)
+
+        return median_seconds(bootstrap, 200)
+
+    for desk in (Desk(0, "ois"), Desk(0, "single")):
+        rebuild, bootstrap = (
+            ours(Market(TODAY, desk.quotes, curves=desk.curves)._fitted, desk.tick),
+            theirs(desk),
+        )
+        yield Result(f"curve rebuild, `{desk.curves}`", rebuild, "s", bootstrap, "QuantLib", 10)
+    cme = market("cme")._fitted
+    whole = ours(
+        cme, lambda k: {"SOFR.OIS.5Y": cme.levels["SOFR.OIS.5Y"] + 0.0001 * (1 + k * 37 % 101)}
+    )
+    yield Result(
+        "rebuild of all four `cme` curves", whole, "s", bootstrap, "QuantLib, one curve", 1
+    )
+
+
+def scaling(largest: int) -> Iterator[Result]:
+    small, large = Desk(largest // 100), Desk(largest)
+    (few, _), (many, peak) = book_tick(small), book_tick(large)
+    yield Result(
+        f"tick to book P&L, {large.count:,} swaps",
+        many,
+        "s",
+        few,
+        f"{small.count:,} swaps",
+        at_most=2,
+    )
+    yield Result(
+        f"peak memory of `replay`, {large.count:,} swaps",
+        peak / 1e6,
+        "MB",
+        1500,
+        "limit",
+        at_most=1,
+    )
+    times = []
+    for desk in (small, large):
+        loaded, some = Loaded(desk.curves, desk.opening()), list(islice(desk.trades(), 300))
+        changes = (
+            [encoded(each | {"trade_id": f"N{k}"}) for k, each in enumerate(some)],
+            [encoded(each | {"version": 2, "fixed_rate": 7.0}) for each in some],
+        )
+        times.append(
+            [
+                median_seconds(
+                    lambda k, lines=lines, into=loaded: into.feed(lines[k : k + 1]), len(some)
+                )
+                for lines in changes
+            ]
+        )
+    for name, few, many in zip(("booking", "amending"), *times, strict=True):
+        yield Result(
+            f"{name} a trade among {large.count:,}",
+            many,
+            "s",
+            few,
+            f"among {small.count:,}",
+            at_most=1.25,
+        )
+
+
+def other_shapes(count: int) -> Iterator[Result]:
+    desk = Desk(count // 10, books=1000)
+    yield Result(
+        f"tick to book P&L, 1,000 books of {desk.count // 1000} swaps", book_tick(desk, 300)[0], "s"
+    )
+    simulator = Simulator(CurveSet.named("cme"), TODAY)
+    opening = list(simulator.opening(count // 5))
+    ticks = [
+        [quote(each["instrument"], round(each["bid"] + each["ask"], 5) / 2)]
+        for each in (simulator.quote() for _ in range(1000))
+    ]
+    mixed, _ = through_replay("cme", opening, ticks, "--only", "book_pnl,rejected")
+    yield Result(f"tick to book P&L, {count // 5:,} mixed trades on `cme`", mixed, "s")

@@ -1,0 +1,4 @@
+apiVersion: 1
+providers:
+  - name: tiie
+    options: {path: /var/lib/grafana/dashboards}

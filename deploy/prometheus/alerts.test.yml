@@ -1,0 +1,157 @@
+# promtool test rules alerts.test.yml
+# Time starts at midnight in Mexico City. Each alert must stay quiet, and then fire.
+rule_files: [alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_tasks', values: 2x10 0x10}
+    alert_rule_test:
+      - {alertname: TiieDown, eval_time: 9m}
+      - alertname: TiieDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "No instance is running any task"
+              runbook: docs/runbook.md#tiiedown
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_tasks', values: 2x40}
+      - {series: 'tiie_restores_total', values: 2x15 2+10x20}
+    alert_rule_test:
+      - {alertname: TiieRecovering, eval_time: 14m}
+      - alertname: TiieRecovering
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "Tasks keep failing and restoring"
+              runbook: docs/runbook.md#tiierecovering
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_lag_records{task="0"}', values: 10x10 50000x10}
+    alert_rule_test:
+      - {alertname: TiieLag, eval_time: 12m}
+      - alertname: TiieLag
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "Input is waiting to be applied"
+              runbook: docs/runbook.md#tiielag
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_quote_to_publish_seconds_bucket{le="0.1"}', values: 0+100x15 1500x20}
+      - {series: 'tiie_quote_to_publish_seconds_bucket{le="1.0"}', values: 0+100x36}
+      - {series: 'tiie_quote_to_publish_seconds_bucket{le="+Inf"}', values: 0+100x36}
+    alert_rule_test:
+      - {alertname: TiieLatency, eval_time: 14m}
+      - alertname: TiieLatency
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "Quotes take over half a second to become P&L"
+              runbook: docs/runbook.md#tiielatency
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_curve_stale{curve="FTIIE"}', values: 0x10 1x10}
+    alert_rule_test:
+      - {alertname: TiieCurveStale, eval_time: 9m}
+      - alertname: TiieCurveStale
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, curve: FTIIE}
+            exp_annotations:
+              summary: "The curve FTIIE is stale"
+              runbook: docs/runbook.md#tiiecurvestale
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_curve_failures_total{curve="FTIIE"}', values: 0x10 1x30}
+    alert_rule_test:
+      - {alertname: TiieFitFailed, eval_time: 9m}
+      - {alertname: TiieFitFailed, eval_time: 30m}
+      - alertname: TiieFitFailed
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, curve: FTIIE}
+            exp_annotations:
+              summary: "A fit of FTIIE failed"
+              runbook: docs/runbook.md#tiiefitfailed
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_business_date_timestamp_seconds', values: 0x1000}
+      - {series: 'tiie_last_quote_timestamp_seconds', values: 0x1000}
+    alert_rule_test:
+      - {alertname: TiieQuotesStale, eval_time: 7h}
+      - {alertname: TiieQuotesStale, eval_time: 15h}
+      - alertname: TiieQuotesStale
+        eval_time: 9h
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "No quote for ten minutes in market hours"
+              runbook: docs/runbook.md#tiiequotesstale
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_quotes_held', values: 0x5 1 0x5 1x10}
+    alert_rule_test:
+      - {alertname: TiieQuoteHeld, eval_time: 7m}
+      - alertname: TiieQuoteHeld
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "A quote that jumped awaits confirmation"
+              runbook: docs/runbook.md#tiiequoteheld
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_events_rejected_total{reason="not_json"}', values: 0x10 3x30}
+    alert_rule_test:
+      - {alertname: TiieRejections, eval_time: 9m}
+      - {alertname: TiieRejections, eval_time: 30m}
+      - alertname: TiieRejections
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: not_json}
+            exp_annotations:
+              summary: "Input was rejected as not_json"
+              runbook: docs/runbook.md#tiierejections
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_business_date_timestamp_seconds', values: 0x1000}
+      - {series: 'tiie_trades_unpriced', values: 4x600 0x400}
+    alert_rule_test:
+      - {alertname: TiieUnpricedTrades, eval_time: 7h}
+      - {alertname: TiieUnpricedTrades, eval_time: 11h}
+      - alertname: TiieUnpricedTrades
+        eval_time: 9h
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "Trades are unpriced, and left out of P&L"
+              runbook: docs/runbook.md#tiieunpricedtrades
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_business_date_timestamp_seconds', values: 0x1000}
+      - {series: 'tiie_valuation_date_timestamp_seconds', values: -86400x600 0x400}
+    alert_rule_test:
+      - {alertname: TiieValuationDateBehind, eval_time: 7h}
+      - {alertname: TiieValuationDateBehind, eval_time: 11h}
+      - alertname: TiieValuationDateBehind
+        eval_time: 9h
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "Today has not been opened"
+              runbook: docs/runbook.md#tiievaluationdatebehind

@@ -1,0 +1,93 @@
+# Each alert has a section of its own name in docs/runbook.md.
+groups:
+  - name: tiie
+    rules:
+      # From 08:00 to 14:00 in Mexico City, on a day when its banks are open.
+      - record: tiie:market_open
+        expr: 8 * 3600 <= time() - max(tiie_business_date_timestamp_seconds) < 14 * 3600
+
+      - alert: TiieDown
+        expr: absent(sum(tiie_tasks) > 0)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No instance is running any task
+          runbook: docs/runbook.md#tiiedown
+
+      - alert: TiieRecovering
+        expr: sum(increase(tiie_restores_total[10m])) > 5 * sum(tiie_tasks)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Tasks keep failing and restoring
+          runbook: docs/runbook.md#tiierecovering
+
+      - alert: TiieLag
+        expr: max(tiie_lag_records) > 20000
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Input is waiting to be applied
+          runbook: docs/runbook.md#tiielag
+
+      - alert: TiieLatency
+        expr: histogram_quantile(0.99, sum by (le) (rate(tiie_quote_to_publish_seconds_bucket[5m]))) > 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Quotes take over half a second to become P&L
+          runbook: docs/runbook.md#tiielatency
+
+      - alert: TiieCurveStale
+        expr: max by (curve) (tiie_curve_stale) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The curve {{ $labels.curve }} is stale"
+          runbook: docs/runbook.md#tiiecurvestale
+
+      - alert: TiieFitFailed
+        expr: sum by (curve) (increase(tiie_curve_failures_total[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A fit of {{ $labels.curve }} failed"
+          runbook: docs/runbook.md#tiiefitfailed
+
+      - alert: TiieQuotesStale
+        expr: time() - max(tiie_last_quote_timestamp_seconds) > 600 and on () tiie:market_open
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No quote for ten minutes in market hours
+          runbook: docs/runbook.md#tiiequotesstale
+
+      - alert: TiieQuoteHeld
+        expr: max(tiie_quotes_held) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A quote that jumped awaits confirmation
+          runbook: docs/runbook.md#tiiequoteheld
+
+      - alert: TiieRejections
+        expr: sum by (reason) (increase(tiie_events_rejected_total[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Input was rejected as {{ $labels.reason }}"
+          runbook: docs/runbook.md#tiierejections
+
+      - alert: TiieUnpricedTrades
+        expr: sum(tiie_trades_unpriced) > 0 and on () tiie:market_open
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: Trades are unpriced, and left out of P&L
+          runbook: docs/runbook.md#tiieunpricedtrades
+
+      - alert: TiieValuationDateBehind
+        expr: min(tiie_valuation_date_timestamp_seconds) < max(tiie_business_date_timestamp_seconds) and on () tiie:market_open
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Today has not been opened
+          runbook: docs/runbook.md#tiievaluationdatebehind
