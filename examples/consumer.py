@@ -1,6 +1,6 @@
 """Prints each book's P&L as it is committed, and checks that no event was missed.
 
-    python examples/consumer.py [SERVERS [PREFIX]]
+python examples/consumer.py [SERVERS [PREFIX]]
 """
 
 import asyncio
@@ -13,7 +13,12 @@ from aiokafka import AIOKafkaConsumer
 async def main(servers: str = "127.0.0.1:9092", prefix: str = "tiie") -> None:
     last_seq: dict[str, int] = {}
     # Without read_committed you would also see the output of transactions that were aborted.
-    async with AIOKafkaConsumer(f"{prefix}.pnl", bootstrap_servers=servers, isolation_level="read_committed", auto_offset_reset="earliest") as consumer:
+    async with AIOKafkaConsumer(
+        f"{prefix}.pnl",
+        bootstrap_servers=servers,
+        isolation_level="read_committed",
+        auto_offset_reset="earliest",
+    ) as consumer:
         async for record in consumer:
             event = json.loads(record.value)
             if event["type"] != "book_pnl":
@@ -22,7 +27,10 @@ async def main(servers: str = "127.0.0.1:9092", prefix: str = "tiie") -> None:
             if last_seq.get(book, seq - 1) != seq - 1:
                 sys.exit(f"{book}: seq went from {last_seq[book]} to {seq}")
             last_seq[book] = seq
-            print(f"{event['date']} {book:<16} {event['pnl']:>18,.2f} ({event['unpriced']} unpriced)", flush=True)
+            print(
+                f"{event['date']} {book:<16} {event['pnl']:>18,.2f} ({event['unpriced']} unpriced)",
+                flush=True,
+            )
 
 
 asyncio.run(main(*sys.argv[1:]))

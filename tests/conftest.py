@@ -1,3 +1,4 @@
+import asyncio
 import os
 from pathlib import Path
 
@@ -5,9 +6,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from deploy.kafka.broker import cluster, missing_tools
-from tests.support.instance import on, tiie
+from tests.support.instance import on
 from tests.support.needs import unavailable
 from tests.support.peer import Peer
+from tiie_service.runtime.topics import create_topics
+from tiie_service.settings import Settings
+from tiie_service.transport.kafka import KafkaTransport
 
 settings.register_profile(
     "seeded",
@@ -39,7 +43,7 @@ def broker():
 def peer(broker):
     """On a prefix of its own, whose topics have two trade partitions."""
     peer = Peer(broker.address)
-    assert tiie("topics", "--partitions", 2, **on(peer)).returncode == 0
+    asyncio.run(create_topics(KafkaTransport(Settings(**on(peer))), peer.prefix, 2))
     return peer
 
 

@@ -28,7 +28,13 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     """What is not UTF-8 is taken as Windows' Latin-1, which is what Mexican desks have."""
     if known := encoding or marked_encoding(data):
         return data.decode(known).removeprefix("\ufeff")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    return data.decode("utf-8", "or-latin-1")
+
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    """Byte by byte, since a file that two programs have written to can hold both."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("or-latin-1", _as_latin_1)

@@ -12,7 +12,13 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    OffsetSpec,
+)
 
 from tiie_service.events.inputs import BOOK_TYPES
 
@@ -82,6 +88,7 @@ class Peer:
     def records(self, name, isolation="read_committed"):
         consumer = self.consumer(isolation, **{"enable.partition.eof": True})
         unfinished, found = set(self.partitions(name)), []
+        consumer.list_topics(self.topic(name), 30)  # or its first fetch waits half a second
         consumer.assign([TopicPartition(self.topic(name), k, OFFSET_BEGINNING) for k in unfinished])
         while unfinished:
             record = consumer.poll(60)
@@ -100,13 +107,11 @@ class Peer:
         return [event for event in events if kind in (None, event["type"])]
 
     def ends(self, name):
-        consumer = self.consumer("read_uncommitted")
-        ends = [
-            consumer.get_watermark_offsets(TopicPartition(self.topic(name), k), 30)[1]
-            for k in self.partitions(name)
-        ]
-        consumer.close()
-        return ends
+        wanted = {
+            TopicPartition(self.topic(name), k): OffsetSpec.latest() for k in self.partitions(name)
+        }
+        found = self.admin.list_offsets(wanted, request_timeout=30)
+        return [found[partition].result().offset for partition in wanted]
 
     def configure(self, name, **config):
         entries = [

@@ -115,10 +115,13 @@ class Sheet:
     def move(self, market: FittedMarket) -> int:
         """Revalue on a new market of the same day. Returns the mask of what changed."""
         last = self.valuation
-        if market.prices_the_same_trades_as(last.market):
-            self.valuation = Valuation(last.layout, market, last)
-            self._reasons = {}
-            return self.valuation.changed | DOLLAR_CASH * (market.fx != last.market.fx)
+        if market.has_the_shape_of(last.market):
+            self.valuation, self._reasons = Valuation(last.layout, market, last), {}
+            if self.valuation.priced == last.priced:
+                return self.valuation.changed | DOLLAR_CASH * (
+                    market.fx > 0 and market.fx != last.market.fx
+                )
+        # Some trade may have gained or lost its price, or its cash may have changed.
         self._reset(market)
         self._value(self.rows, self._trades.whole(), self._before.whole())
         return EVERYTHING

@@ -87,16 +87,12 @@ class FittedMarket:
     def in_pesos(self, currency: str) -> float:
         return self.fx if currency == "USD" else 1.0
 
-    @cached_property
-    def reach(self) -> int:
-        return max((curve.reach for curve in self.curves.values()), default=0)
-
-    def prices_the_same_trades_as(self, other: "FittedMarket") -> bool:
-        """Whether only levels differ, so that no trade has gained or lost its price."""
+    def has_the_shape_of(self, other: "FittedMarket") -> bool:
+        """Whether only the levels differ: the same fixings, and curves that reach as far."""
         return (
-            self.plan is other.plan
+            (self.fixings, self.on_formula, self.fx > 0)
+            == (other.fixings, other.on_formula, other.fx > 0)
             and self.curves.keys() == other.curves.keys()
-            and self.on_formula == other.on_formula
             and all(curve.reach == other.curves[name].reach for name, curve in self.curves.items())
         )
 

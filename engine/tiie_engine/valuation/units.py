@@ -59,6 +59,7 @@ class Valuation:
             else:
                 self.values[part.positions] = part.values(market)
                 self.changed |= 1 << k
+        self.priced = np.isfinite(self.values).tobytes()  # which units are, for comparing
 
 
 class Units:

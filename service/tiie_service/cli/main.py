@@ -49,7 +49,8 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
-        logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # we report what it raises
+        for noisy in ("aiokafka", "asyncio"):  # we report what they raise
+            logging.getLogger(noisy).setLevel(logging.CRITICAL)
         try:
             return super().invoke(ctx)
         except (SetupError, TransportError, CurveError, InputError, UnpricedError) as error:

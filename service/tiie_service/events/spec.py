@@ -18,7 +18,15 @@ from tiie_service.events.topics import TOPIC_OF
 _DRAFT_7 = "http://json-schema.org/draft-07/schema#"  # the one that AsyncAPI builds on
 _KEYS = {"quotes": "anything", "curves": "the curve or the series", "rejected": "as received"}
 _CLOUD_EVENTS = ("ce_specversion", "ce_id", "ce_source", "ce_type", "ce_time", "content-type")
-_CONNECT = ("topic", "partition", "offset", "connector.name", "stage", "exception.class.name", "exception.message")
+_CONNECT = (
+    "topic",
+    "partition",
+    "offset",
+    "connector.name",
+    "stage",
+    "exception.class.name",
+    "exception.message",
+)
 
 # name: (model, topic)
 MESSAGES: dict[str, tuple[type[BaseModel], str]] = {
@@ -26,7 +34,10 @@ MESSAGES: dict[str, tuple[type[BaseModel], str]] = {
     **{f"trade_{product}": (model, "trades") for product, model in TRADE_MODELS.items()},
     **{type_of(model): (model, "trades") for model in ENDING_MODELS},
     # The input `close` has the plain name.
-    **{"close_result" if kind == "close" else kind: (model, TOPIC_OF[kind]) for kind, model in OUTPUT_MODELS.items()},
+    **{
+        "close_result" if kind == "close" else kind: (model, TOPIC_OF[kind])
+        for kind, model in OUTPUT_MODELS.items()
+    },
 }
 
 
@@ -37,7 +48,11 @@ def _inlined(node: Any, definitions: dict[str, Any]) -> Any:
     if not isinstance(node, dict):
         return node
     target = definitions[node["$ref"].rsplit("/", 1)[1]] if "$ref" in node else {}
-    return {key: _inlined(value, definitions) for key, value in (target | node).items() if key not in ("$ref", "$defs", "title")}
+    return {
+        key: _inlined(value, definitions)
+        for key, value in (target | node).items()
+        if key not in ("$ref", "$defs", "title")
+    }
 
 
 def _schema(model: type[BaseModel]) -> dict[str, Any]:
@@ -51,11 +66,20 @@ def _message(name: str, model: type[BaseModel], topic: str) -> dict[str, Any]:
         "name": name,
         "description": model.__doc__,
         "payload": _schema(model),
-        "bindings": {"kafka": {"key": {"type": "string", "description": _KEYS.get(topic, "the book")}}},
+        "bindings": {
+            "kafka": {"key": {"type": "string", "description": _KEYS.get(topic, "the book")}}
+        },
     }
     if topic not in ("quotes", "trades"):
-        names = [*_CLOUD_EVENTS, *(f"__connect.errors.{each}" for each in _CONNECT if topic == "rejected")]
-        message["headers"] = {"type": "object", "properties": {each: {"type": "string"} for each in names}, "required": names}
+        names = [
+            *_CLOUD_EVENTS,
+            *(f"__connect.errors.{each}" for each in _CONNECT if topic == "rejected"),
+        ]
+        message["headers"] = {
+            "type": "object",
+            "properties": {each: {"type": "string"} for each in names},
+            "required": names,
+        }
     return message
 
 
@@ -66,7 +90,10 @@ def _asyncapi() -> dict[str, Any]:
         "info": {
             "title": "tiie-reval",
             "version": version("tiie-reval"),
-            "description": "Rates are in percent and money is in pesos. Read with isolation.level=read_committed.",
+            "description": (
+                "Rates are in percent and money is in pesos. Read with "
+                "isolation.level=read_committed."
+            ),
         },
         "defaultContentType": "application/json",
         "servers": {"local": {"host": "127.0.0.1:9092", "protocol": "kafka"}},
@@ -74,22 +101,37 @@ def _asyncapi() -> dict[str, Any]:
             topic: {
                 "address": f"{{prefix}}.{topic}",
                 "parameters": {"prefix": {"default": "tiie"}},
-                "messages": {name: {"$ref": f"#/components/messages/{name}"} for name, (_, on) in MESSAGES.items() if on == topic},
+                "messages": {
+                    name: {"$ref": f"#/components/messages/{name}"}
+                    for name, (_, on) in MESSAGES.items()
+                    if on == topic
+                },
             }
             for topic in topics
         },
         "operations": {
-            topic: {"action": "receive" if topic in ("quotes", "trades") else "send", "channel": {"$ref": f"#/channels/{topic}"}}
+            topic: {
+                "action": "receive" if topic in ("quotes", "trades") else "send",
+                "channel": {"$ref": f"#/channels/{topic}"},
+            }
             for topic in topics
         },
-        "components": {"messages": {name: _message(name, *rest) for name, rest in MESSAGES.items()}},
+        "components": {
+            "messages": {name: _message(name, *rest) for name, rest in MESSAGES.items()}
+        },
     }
 
 
 def documents() -> dict[str, bytes]:
-    made = {f"{name}.schema.json": {"$schema": _DRAFT_7, "title": name, **_schema(model)} for name, (model, _) in MESSAGES.items()}
+    made = {
+        f"{name}.schema.json": {"$schema": _DRAFT_7, "title": name, **_schema(model)}
+        for name, (model, _) in MESSAGES.items()
+    }
     options = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
-    return {name: orjson.dumps(document, option=options) for name, document in (made | {"asyncapi.json": _asyncapi()}).items()}
+    return {
+        name: orjson.dumps(document, option=options)
+        for name, document in (made | {"asyncapi.json": _asyncapi()}).items()
+    }
 
 
 if __name__ == "__main__":

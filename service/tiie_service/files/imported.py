@@ -109,12 +109,12 @@ def is_footer(row: Row) -> bool:
         return False
     if len(filled) == 1:
         return (
-            first.startswith("#")
+            first.startswith(("#", "```", "---"))
             or len(first.split()) > 2
             or first.lower().startswith(("total", "fuente", "source", "nota", "note"))
         )
     return first.startswith("# ") or (
-        len(filled) < 4
+        len(filled) <= len(row.cells) * 0.75
         and plain(first)
         in (
             "total",

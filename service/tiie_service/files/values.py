@@ -54,6 +54,13 @@ def is_blank(value: Value) -> bool:
     return isinstance(value, str) and not value[:1].isdigit() and plain(value) in _NO_VALUE
 
 
+def looks_like_a_date(value: Value) -> bool:
+    try:
+        return bool(Dates(Hints(dates="dmy"), ()).read(value))
+    except CellError:
+        return isinstance(value, str) and _NUMERIC_DATE.fullmatch(value) is not None
+
+
 def _digits(value: str) -> re.Match[str] | None:
     bare = _DECORATION.sub("", value).replace("−", "-").replace("\u2013", "-")
     if bare.startswith("(") and bare.endswith(")"):
@@ -191,7 +198,8 @@ def _with_month_name(written: str) -> tuple[int, int, int]:
 
 def read_periods(value: Value) -> int:
     """28-day periods, from `26`, `26 X 1`, `104W`, `728D` or `2Y`."""
-    written = plain(as_text(value).replace("×", "x")).replace(" ", "")
+    value = re.sub(r"[.,]0{1,2}$", "", as_text(value))
+    written = plain(value.replace("×", "x")).replace(" ", "")
     match = re.fullmatch(r"(\d{1,5})(x1|d|dias|days|w|s|semanas|weeks|y|a|anos|years|m)?", written)
     if match and re.fullmatch(r"[\w\s×]+", as_text(value)):
         count, unit = int(match[1]), (match[2] or "x")[0]

@@ -15,6 +15,7 @@ from tiie_service.files.values import (
     Numbers,
     Rates,
     is_blank,
+    looks_like_a_date,
     read_periods,
 )
 
@@ -94,10 +95,19 @@ def read_vendor(rows: list[Row], hints: Hints, out: Imported) -> bool:
 
 def _read(vendor: Vendor, rows: list[Row], key: int, hints: Hints, out: Imported) -> None:
     out.layout = vendor.name
-    dated = vendor is ORE and rows[0].filled[0] < key
-    value = key + 1
+    others = [
+        k
+        for k in range(max(len(row.cells) for row in rows))
+        if k != key and any(row[k] != "" for row in rows)
+    ]
+    dated = [k for k in others if vendor is ORE and looks_like_a_date(rows[0][k])]
+    value = min(
+        (k for k in others if k not in dated),
+        key=lambda k: (k < key, abs(k - key)),
+        default=key + 1,
+    )
     numbers = Numbers(hints, (), (row[value] for row in rows))
-    rates, dates = Rates(hints, numbers, ()), Dates(hints, (row[key - 1] for row in rows if dated))
+    rates, dates = Rates(hints, numbers, ()), Dates(hints, (row[k] for row in rows for k in dated))
     for row in out.track(rows):
         with out.reading(row):
             if not vendor.key.fullmatch(str(out.at(row, Column(key, "")))):
@@ -105,7 +115,7 @@ def _read(vendor: Vendor, rows: list[Row], key: int, hints: Hints, out: Imported
                     raise LeftOutError("with totals or notes")
                 raise CellError(f"{str(row[key])[:40]!r} is not a key of {vendor.name}")
             quote = instrument(vendor.instrument(str(row[key])))
-            date = dates.read(out.at(row, Column(key - 1, ""))) if dated else None
+            date = dates.read(out.at(row, Column(dated[0], ""))) if dated else None
             if is_blank(cell := out.at(row, Column(value, ""))):
                 raise LeftOutError("with no value")
             if str(row[value + 1]).isdigit() and str(cell).lstrip("-").isdigit():

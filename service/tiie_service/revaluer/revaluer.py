@@ -25,6 +25,8 @@ from tiie_service.revaluer.publisher import Publisher
 from tiie_service.revaluer.risk_feed import RiskJob
 from tiie_service.settings import Settings, SetupError
 
+_LIVE_SECONDS = 4 * 86400  # a valuation date stays open over a long weekend
+
 
 @dataclass(slots=True)
 class Tally:
@@ -135,11 +137,10 @@ class Revaluer:
             if isinstance(event, inputs.BookEvent):
                 self._apply_to_book(event, record)
                 return
-            at = event.time.timestamp() if event.time else record.timestamp or self.progress.time
             if isinstance(event, inputs.Quote):
-                self._quote(event, at or self.desk.board.clock)
+                self._quote(event, self._when(event, record))
             else:
-                self._apply_to_market(event, record, at)
+                self._apply_to_market(event, record)
         except InputError as error:
             self.reject(record, error)
         else:
@@ -179,6 +180,18 @@ class Revaluer:
             if mine:
                 self.reject(record, error, event.book)
 
+    def _when(self, event: inputs.Event, record: Record) -> float:
+        """The market's time for an event: its own, or when it was written, or that of the last.
+
+        The time of writing says nothing about a past day that is being sent now.
+        """
+        if event.time:
+            return event.time.timestamp()
+        board, written = self.desk.board, record.timestamp
+        return (
+            written if written and abs(written - board.window[0]) < _LIVE_SECONDS else board.clock
+        )
+
     def _quote(self, event: inputs.Quote, at: float) -> None:
         event.check()
         quote = quotes.Quote(
@@ -186,11 +199,11 @@ class Revaluer:
         )
         self.desk.board.quote(event.instrument, event.source, quote, confirmed=event.confirmed)
 
-    def _apply_to_market(self, event: inputs.Event, record: Record, at: float | None) -> None:
+    def _apply_to_market(self, event: inputs.Event, record: Record) -> None:
         desk = self.desk
         match event:
             case inputs.Day():
-                self._open_day(event, record, at)
+                self._open_day(event, record)
             case inputs.Close():
                 self._close(event, record)
             case inputs.Fixing():
@@ -199,7 +212,9 @@ class Revaluer:
                 desk.set_fixing(TARGET_CHANGE, to_day(event.date), event.change)
             case inputs.Deal():
                 instrument(event.instrument).check("rate", event.rate)
-                desk.board.deal(event.instrument, event.rate, event.amount, at or desk.board.clock)
+                desk.board.deal(
+                    event.instrument, event.rate, event.amount, self._when(event, record)
+                )
             case inputs.Indication():
                 instrument(event.instrument).check("rate", event.rate)
                 desk.board.indication(event.instrument, event.source, event.rate)
@@ -209,19 +224,16 @@ class Revaluer:
                 desk.remember(to_day(event.date), event.levels)
                 self.publisher.owe_margin()
 
-    def _open_day(self, event: inputs.Day, record: Record, at: float | None) -> None:
+    def _open_day(self, event: inputs.Day, record: Record) -> None:
         day = to_day(event.date)
         written = None if record.timestamp is None else int(record.timestamp // 86400)
         if self.desk.is_new_day(day, written, force=event.force):
             if self.desk.today is not None:
                 self._publish(flush=True)  # the closing values go out whole before the date moves
             window = local_time(event.date, 13), local_time(event.date, 14)
-            start = local_time(event.date, 0)
-            self.desk.open_day(
-                day, window, at if at and (event.time or record.timestamp) else start
-            )
-            if not event.time and record.timestamp is None:
-                self.progress.time = start
+            start = event.time.timestamp() if event.time else local_time(event.date, 0)
+            self.desk.open_day(day, window, start)
+            self.progress.time = start
 
     def _close(self, event: inputs.Close, record: Record) -> None:
         if event.date and event.date != self._date():

@@ -47,4 +47,5 @@ def start_logging(level: str) -> None:
     handler.addFilter(_Once())
     logging.basicConfig(level=level, handlers=[handler], force=True)
     # Below this level aiokafka prints whole requests, and the SASL ones hold the password.
-    logging.getLogger("aiokafka").setLevel(max(logging.WARNING, logging.getLogger().level))
+    for library in ("aiokafka", "asyncio"):
+        logging.getLogger(library).setLevel(max(logging.WARNING, logging.getLogger().level))

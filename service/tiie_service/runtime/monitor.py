@@ -20,8 +20,8 @@ from tiie_engine.book.pnl import book_figures
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import to_date, to_day
 from tiie_service.events.decode import REASONS
-from tiie_service.events.inputs import INPUT_TYPES
 from tiie_service.events.envelope import MEXICO_CITY, Fields, Output, Record, local_time
+from tiie_service.events.inputs import INPUT_TYPES
 from tiie_service.revaluer.book_feed import book_fields
 from tiie_service.revaluer.revaluer import Revaluer, Tally
 from tiie_service.settings import OutputType

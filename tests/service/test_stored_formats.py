@@ -1,0 +1,124 @@
+"""What a release stored must open in every later one. The samples are never made again."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.support.events import Run, opening, swap
+from tiie_engine import Market
+from tiie_service.events.inputs import TRADE_MODELS
+from tiie_service.events.outputs import OUTPUT_MODELS
+from tiie_service.revaluer import state
+from tiie_service.settings import SetupError
+
+SAMPLES = Path(__file__).parents[1] / "samples" / "format-1"
+INPUT = (SAMPLES / "input.jsonl").read_bytes().splitlines()
+OUTPUT = [json.loads(line) for line in (SAMPLES / "output.jsonl").read_bytes().splitlines()]
+STATE = dict(line.split(b"\t") for line in (SAMPLES / "state.tsv").read_bytes().splitlines())
+NEXT_DAY = {"type": "day", "date": "2026-03-16"}
+
+
+def restored(records=STATE, **settings):
+    run = Run("cme", **settings)
+    run.revaluer.restore(records)
+    return run
+
+
+def figures(run):
+    return {
+        e["book"]: (e["npv"], e["pnl"], e["cash"], e["unpriced"], *e["explain"].values())
+        for e in run.all("book_pnl")
+    }
+
+
+def test_the_samples_hold_every_kind_of_record():
+    assert {json.loads(key)[0] for key in STATE} == {
+        "checkpoint",
+        "setup",
+        "day",
+        "closing",
+        "trade",
+        "screen",
+        "seq",
+        "history",
+        "fixings",
+    }
+    assert {json.loads(line).get("product") for line in INPUT} == {None, *TRADE_MODELS}
+    assert {event["type"] for event in OUTPUT} == set(OUTPUT_MODELS)
+
+
+def test_recorded_input_gives_the_recorded_values_with_every_field():
+    run = Run("cme").feed(*INPUT)
+    for old in OUTPUT:
+        new = run.last(
+            old["type"], **{key: old[key] for key in ("book", "curve", "instrument") if key in old}
+        )
+        assert old.keys() <= new.keys()
+        for name in old.keys() & {
+            "npv",
+            "pnl",
+            "cash",
+            "explain",
+            "ladder",
+            "discount",
+            "price",
+            "levels",
+        }:
+            assert new[name] == pytest.approx(old[name], abs=0.021 if name != "discount" else 1e-12)
+
+
+def test_stored_state_goes_on_as_an_unbroken_run_does():
+    events = [swap("one more"), NEXT_DAY]
+    unbroken, run = Run("cme").feed(*INPUT).feed(*events), restored().feed(*events)
+    for book, wanted in figures(unbroken).items():
+        assert figures(run)[book] == pytest.approx(wanted, abs=0.021)
+    assert run.book["seq"] == unbroken.book["seq"]
+    for date in ("2026-03-12", "2026-03-16"):
+        assert run.last("book_pnl", book="desk", date=date)["pnl"] == pytest.approx(
+            unbroken.last("book_pnl", book="desk", date=date)["pnl"], abs=0.021
+        )
+
+
+def test_stored_curve_snapshots_load():
+    market = Market.from_snapshots(OUTPUT)
+    for event in (each for each in OUTPUT if each["type"] == "curve"):
+        assert market._fitted.curves[event["curve"]].daily[event["days"]] == pytest.approx(
+            event["discount"], abs=1e-14
+        )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            {state.CHECKPOINT: STATE[state.CHECKPOINT].replace(b'"format":1', b'"format":2')},
+            "from a newer release",
+        ),
+        ({next(key for key in STATE if key.startswith(b'["trade"')): None}, "cleanup.policy"),
+        ({b"stray": b"record"}, "not ours"),
+        (
+            {state.CHECKPOINT: STATE[state.CHECKPOINT].replace(b'"tasks":1', b'"tasks":3')},
+            "written with 3 trade partitions",
+        ),
+    ],
+)
+def test_state_that_does_not_fit_stops_with_advice(change, message):
+    with pytest.raises(SetupError, match=message):
+        restored({key: value for key, value in (STATE | change).items() if value})
+
+
+def test_another_curve_set_stops_with_advice():
+    with pytest.raises(SetupError, match=r"built on the curve set ois.*new prefix"):
+        Run().feed(*opening()).restart(curves="single")
+
+
+def test_a_tick_saves_no_trade_and_a_day_roll_none_that_is_priced():
+    run = Run().feed(*opening(), swap()).restart()
+    for event in (
+        {"type": "quote", "instrument": "FTIIE.OIS.26x1", "mid": 7.6},
+        {"type": "day", "date": "2026-03-11"},
+    ):
+        assert not [
+            key for key, _ in run.feed(event).revaluer.checkpoint() if key.startswith(b'["trade"')
+        ]
