@@ -17,7 +17,6 @@ from tests.support.instance import TIIE, environment
 from tests.support.markets import TODAY, market, past_fixings
 from tests.support.quantlib import Reference
 from tiie_engine import CurveSet, Market
-from tiie_engine.book.pnl import book_figures
 from tiie_engine.risk.exposure import Exposure
 from tiie_engine.valuation.weights import apply
 from tiie_service.demo.simulator import Simulator
@@ -155,7 +154,8 @@ def against_quantlib(desk: Desk, peer: Peer, *, targets: bool) -> Iterator[Resul
         flush=True,
     )
 
-    yield result("tick to book P&L, through `replay`", book_tick(desk)[0], peer.tick, 3000)
+    to_books, _ = book_tick(desk)
+    yield result("tick to book P&L, through `replay`", to_books, peer.tick, 3000)
     every_npv = median_seconds(lambda k: loaded.npvs(desk.tick(k + 1)), 500)
     yield result("tick to every NPV, in the engine", every_npv, peer.tick, 1500)
     as_json, _ = through_replay(
@@ -172,20 +172,8 @@ def against_quantlib(desk: Desk, peer: Peer, *, targets: bool) -> Iterator[Resul
     ladder = median_seconds(lambda _: Exposure.of_sheet(loaded.desk.sheet).ladder, 50)
     yield result("full ladder of 20 books", ladder, peer.ladder, 0)
     if targets:
-        to_books = median_seconds(
-            lambda k: (loaded.move(desk.tick(k)), book_figures(loaded.desk.sheet)), 500
-        )
-        yield Result(
-            "the same ladder, in ticks to every NPV", ladder, "s", every_npv, "one tick", at_most=5
-        )
-        yield Result(
-            "the same ladder, in ticks to book P&L in the engine",
-            ladder,
-            "s",
-            to_books,
-            "one tick",
-            at_most=5,
-        )
+        for name, tick in (("book P&L", to_books), ("every NPV", every_npv)):
+            yield Result("the same ladder", ladder, "s", tick, f"a tick to {name}", at_most=5)
 
 
 def curves() -> Iterator[Result]:

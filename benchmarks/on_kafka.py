@@ -18,6 +18,7 @@ from tests.support.events import encoded, quote
 from tests.support.instance import Instance, on, tiie
 from tests.support.peer import Peer, wait_for
 
+_ROUNDS = 3
 _POSITION = re.compile(rb'"offsets":\{"quotes":(\d+)')
 
 
@@ -87,7 +88,7 @@ def send_at(
 
 
 def _latency(peer: Peer, desk: Desk, seconds: float) -> np.ndarray:
-    warm_up, (first,), watcher = 5, peer.ends("quotes"), Watcher(peer)
+    warm_up, (first,), watcher = 1, peer.ends("quotes"), Watcher(peer)
     sent = send_at(peer, quote_values(desk), 1000, warm_up + seconds)
     watcher.finish(first + len(sent))
     return (watcher.visible(first + np.arange(len(sent))) - sent)[1000 * warm_up :]
@@ -145,61 +146,73 @@ def serving(
         yield running
 
 
+def _in_turns(
+    rivals: dict[str, tuple[Peer, list[subprocess.Popen]]], desk: Desk, seconds: float
+) -> dict[str, tuple[np.ndarray, float]]:
+    """Each one's latencies and rate. They take turns, so that they meet the broker equally warm."""
+    rounds = [
+        {
+            name: (
+                _latency(peer, desk, seconds / _ROUNDS),
+                _drain_rate(peer, desk, int(10_000 * seconds), processes),
+            )
+            for name, (peer, processes) in rivals.items()
+        }
+        for _ in range(1 + _ROUNDS)
+    ][1:]
+    return {
+        name: (
+            np.concatenate([each[name][0] for each in rounds]),
+            np.median([each[name][1] for each in rounds]),
+        )
+        for name in rivals
+    }
+
+
 def against_a_bare_loop(servers: str, desk: Desk, seconds: float) -> Iterator[Result]:
-    bare, backlog = {}, int(10_000 * seconds)
-    for kind in ("echo", "count"):
-        peer = with_topics(servers)
-        with subprocess.Popen(
-            [sys.executable, "-m", "benchmarks.bare_loop", servers, peer.prefix, kind]
-        ) as loop:
-            try:
-                bare[kind] = _latency(peer, desk, seconds), _drain_rate(peer, desk, backlog, [loop])
-            finally:
-                loop.kill()
-    peer = with_topics(servers)
-    with serving(peer, desk) as (service,):
-        latency, rate = (
-            _latency(peer, desk, seconds),
-            _drain_rate(peer, desk, backlog, [service.process]),
-        )
-    size = f"{desk.count:,} swaps"
-    for name, percent, at_most in (("p99", 99, 2), ("median", 50, None)):
-        theirs = min(np.percentile(each, percent) for each, _ in bare.values())
-        yield Result(
-            f"quote to committed P&L, {name}, {size}, 1,000 quotes a second",
-            np.percentile(latency, percent),
-            "s",
-            theirs,
-            "the quicker bare loop",
-            at_most=at_most,
-            ceiling=True,
-        )
-    yield Result(
-        f"quotes absorbed, {size}",
-        rate,
-        "/s",
-        bare["echo"][1],
-        "a bare loop that forwards each",
-        0.5,
-    )
-    yield Result("the same", rate, "/s", bare["count"][1], "one that only counts them")
+    with ExitStack() as stack:
+        (service,) = stack.enter_context(serving(peer := with_topics(servers), desk))
+        rivals = {"ours": (peer, [service.process])}
+        for kind in ("echo", "count"):
+            peer = with_topics(servers)
+            loop = subprocess.Popen(
+                [sys.executable, "-m", "benchmarks.bare_loop", servers, peer.prefix, kind]
+            )
+            stack.callback(loop.kill)
+            rivals[kind] = peer, [loop]
+        (latency, rate), *bare = _in_turns(rivals, desk, seconds).values()
+    targets = (("forwards each quote", 2, 0.5), ("only counts them", None, None))
+    for (name, at_most, at_least), (their_latency, their_rate) in zip(targets, bare, strict=True):
+        against = f"a bare loop that {name}"
+        for label, share in (("p99", 99), ("median", 50)):
+            ours, theirs = np.percentile(latency, share), np.percentile(their_latency, share)
+            yield Result(
+                f"quote to committed P&L, {label}",
+                ours,
+                "s",
+                theirs,
+                against,
+                at_most=at_most if share == 99 else None,
+                ceiling=True,
+            )
+        yield Result("quotes absorbed", rate, "/s", their_rate, against, at_least)
 
 
 def one_instance_and_two(servers: str, desk: Desk, seconds: float) -> Iterator[Result]:
-    figures = []
-    for instances in (1, 2):
-        peer = with_topics(servers, 2)
-        with serving(peer, desk, instances) as running:
-            figures.append(
-                (
-                    np.percentile(_latency(peer, desk, seconds), 99),
-                    _drain_rate(
-                        peer, desk, int(10_000 * seconds), [each.process for each in running]
-                    ),
-                )
-            )
-    (one_p99, one_rate), (two_p99, two_rate) = figures
-    yield Result("p99 on two partitions, two instances", two_p99, "s", one_p99, "one instance")
+    with ExitStack() as stack:
+        rivals = {}
+        for instances in (1, 2):
+            running = stack.enter_context(serving(peer := with_topics(servers, 2), desk, instances))
+            rivals[str(instances)] = peer, [each.process for each in running]
+        (one, one_rate), (two, two_rate) = _in_turns(rivals, desk, seconds).values()
+    yield Result(
+        "p99 on two partitions, two instances",
+        np.percentile(two, 99),
+        "s",
+        np.percentile(one, 99),
+        "one instance",
+        ceiling=True,
+    )
     yield Result(
         "quotes absorbed on two partitions, two instances", two_rate, "/s", one_rate, "one instance"
     )

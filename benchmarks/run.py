@@ -9,6 +9,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the service sets it
 
+
 from benchmarks import offline, on_kafka
 from benchmarks.book import Desk
 from benchmarks.chart import draw
@@ -46,7 +47,7 @@ def main() -> None:
     parser.add_argument(
         "--swaps", type=int, default=100_000, help="QuantLib needs 12 GB for the default"
     )
-    parser.add_argument("--seconds", type=float, default=45, help="of each run on Kafka")
+    parser.add_argument("--seconds", type=float, default=30, help="of each run on Kafka")
     parser.add_argument("--chart", type=Path, help="draw the ratios in this SVG file")
     options = parser.parse_args()
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 import threading
@@ -7,6 +8,8 @@ def main() -> None:
     # Our matrices are small: BLAS threads only add jitter, and spin on cores that the loop needs.
     # This must be said before numpy is first imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A book is millions of long-lived objects, which the collector would keep walking.
+    gc.set_threshold(50_000, 20, 100)
     from tiie_service.cli.main import tiie
 
     try:

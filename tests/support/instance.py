@@ -7,6 +7,7 @@ import sys
 import tempfile
 import urllib.error
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -67,6 +68,8 @@ class Instance:
         return self
 
     def __exit__(self, *_):
+        with suppress(subprocess.TimeoutExpired):
+            self.terminate()  # so that it leaves the group
         self.kill()
 
     @property

@@ -3,7 +3,7 @@ its P&L that come from time, fixings and amendments."""
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Table
+from tiie_engine.arrays import Columns, Floats
 from tiie_engine.book.day import Steps
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.valuation.cash import cash_of, in_pesos, variation_margin
@@ -40,7 +40,7 @@ class Explainer:
         self._units, self._steps = units, steps
         self._valuations: dict[FittedMarket, Valuation] = {}
 
-    def fill(self, rows: Table, trades: Trades, matrix: Matrix, before: Trades) -> None:
+    def fill(self, rows: Columns, trades: Trades, matrix: Matrix, before: Trades) -> None:
         """`before` holds the opening terms of the rows that have `changed`."""
         live = self._units.market
         worth = _Worth(self, rows, trades, matrix)
@@ -85,7 +85,7 @@ class Explainer:
 class _Worth:
     """Some terms' NPV plus the day's cash, on any of the day's markets."""
 
-    def __init__(self, explainer: Explainer, rows: Table, trades: Trades, matrix: Matrix) -> None:
+    def __init__(self, explainer: Explainer, rows: Columns, trades: Trades, matrix: Matrix) -> None:
         self._explainer, self._rows, self._trades, self._matrix = explainer, rows, trades, matrix
         self._paid = trades.paid(rows["since"], rows["until"])
         self.margin = variation_margin(

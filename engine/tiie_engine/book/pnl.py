@@ -64,7 +64,7 @@ def book_figures(sheet: Sheet) -> Floats:
 
 def trade_figures(sheet: Sheet, rows: Ints) -> Floats:
     """The same for single trades, each as if it were a book. NaN where unpriced."""
-    facts, each = sheet.rows[rows], np.arange(len(rows))
+    facts, each = sheet.rows.take(rows), np.arange(len(rows))
     sums, npvs = np.zeros((len(rows), GROUPS, len(COLUMNS))), np.zeros((len(rows), GROUPS))
     sums[each, facts["group"], : len(SUMMED)] = np.array([facts[name] for name in SUMMED]).T
     npvs[each, facts["group"]] = apply(sheet.matrix[rows], sheet.valuation.values)

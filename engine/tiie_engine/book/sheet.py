@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array
 
-from tiie_engine.arrays import Bools, Floats, Growing, Ints, Table, table
+from tiie_engine.arrays import Bools, Columns, Floats, Growing, Ints, Table
 from tiie_engine.book.day import Steps
 from tiie_engine.book.explain import CLOSED, HELD, NEW, ROW, SUMMED, Explainer
 from tiie_engine.book.ledger import Position
@@ -37,7 +37,7 @@ class Sheet:
         self.book_names: list[str] = []
         self._row_of: list[dict[str, int]] = []  # by book, then trade id
         self._book_rows: list[Growing] = []
-        self._rows, self._ids = Growing(ROW), Growing(object)
+        self.rows, self._ids = Columns(ROW, {}), Growing(object)
         self._trades = GrowingTrades(market.conventions)
         self._before = GrowingTrades(market.conventions)
         self._closing_units = Units(closing) if closing else None
@@ -62,10 +62,6 @@ class Sheet:
     @property
     def market(self) -> FittedMarket:
         return self.valuation.market
-
-    @property
-    def rows(self) -> Table:
-        return self._rows.array
 
     @property
     def ids(self) -> Table:
@@ -140,11 +136,11 @@ class Sheet:
 
     def add(self, positions: Sequence[Position]) -> None:
         """Value trades that are new or changed."""
-        first, conventions, today = len(self._rows), self.market.conventions, self.market.today
+        first, conventions, today = len(self.rows), self.market.conventions, self.market.today
         self.open_books(position.book for position in positions)
         rows, replaced = self._describe(positions, first)
         if len(replaced):
-            self._count(self.rows[replaced], self.matrix[replaced], -1)
+            self._count(self.rows.take(replaced), self.matrix[replaced], -1)
             self.rows["current"][replaced] = False
         trades = Trades.resolve(conventions, (position.terms for position in positions))
         opening_terms = (p.opening_terms if p.day == today else None for p in positions)
@@ -152,13 +148,13 @@ class Sheet:
         rows["last_day"] = trades.last_days()
         self._fill_opening(rows, trades, before)
         self._value(rows, trades, before)
-        self._rows.extend(rows)
+        self.rows.extend(rows)
         self._ids.extend(np.array([position.trade_id for position in positions], object))
         self._trades.extend(trades)
         self._before.extend(before)
         self.positions += positions
 
-    def _describe(self, positions: Sequence[Position], first: int) -> tuple[Table, Ints]:
+    def _describe(self, positions: Sequence[Position], first: int) -> tuple[Columns, Ints]:
         today, close = self.market.today, self.last_close
         facts, replaced = [], []
         for row, p in enumerate(positions, first):
@@ -194,14 +190,15 @@ class Sheet:
             "unwind",
         )
         given = np.array(facts, [(name, ROW[name]) for name in names])
-        rows = table(ROW, len(facts), current=True, **{name: given[name] for name in names})
+        rows = Columns(ROW, {name: given[name] for name in names})
+        rows["current"] = True
         order = np.argsort(rows["book"], kind="stable")
         books, starts = np.unique(rows["book"][order], return_index=True)
         for book, mine in zip(books, np.split(first + order, starts[1:]), strict=True):
             self._book_rows[book].extend(mine)
         return rows, np.array(replaced, int)
 
-    def _fill_opening(self, rows: Table, trades: Trades, before: Trades) -> None:
+    def _fill_opening(self, rows: Columns, trades: Trades, before: Trades) -> None:
         """Closing NPVs are not stored: the closing market and the opening terms give them again."""
         units, wanted = self._closing_units, np.isnan(rows["opening"])
         for terms, which in (
@@ -213,7 +210,7 @@ class Sheet:
                 self._closing_values = Valuation(units.layout, units.market, self._closing_values)
                 rows["opening"][which] = apply(matrix, self._closing_values.values)[which]
 
-    def _value(self, rows: Table, trades: Trades, before: Trades) -> None:
+    def _value(self, rows: Columns, trades: Trades, before: Trades) -> None:
         matrix = weigh(trades, self._units, rows["booked"], rows["standing"])
         self._explainer.fill(rows, trades, matrix, before)
         layout = self._units.layout
@@ -239,7 +236,7 @@ class Sheet:
         positions.extend(matrix.indices)
         self._count(rows, matrix, 1)
 
-    def _count(self, rows: Table, matrix: Matrix, sign: int) -> None:
+    def _count(self, rows: Columns, matrix: Matrix, sign: int) -> None:
         """Add rows to their books' sums and weights, or take them out again."""
         counted, lines = rows["current"] & rows["priced"], rows["book"] * GROUPS + rows["group"]
         columns = [np.where(counted, rows[name], 0) for name in SUMMED]
@@ -263,7 +260,7 @@ class Sheet:
         ]
 
     def _why_no_cash(self, row: int) -> str:
-        market, facts = self.market, self.rows[row : row + 1]
+        market, facts = self.market, self.rows.take(np.array([row]))
         paid = Trades.resolve(market.conventions, [self.positions[row].terms]).paid(
             facts["since"], facts["until"]
         )

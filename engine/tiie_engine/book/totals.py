@@ -5,15 +5,33 @@ has, and not on how many trades.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csc_array, csr_array
 
 from tiie_engine.arrays import Floats, Growing, Ints, Table, table
-from tiie_engine.valuation.weights import Matrix, apply
+from tiie_engine.valuation.weights import Matrix
 
 _ENTRY = np.dtype([("line", "i4"), ("position", "i4"), ("weight", "f8")])
 _FOLD_AT = 4096
+
+
+class _Summed:
+    """The lines that are in use, in the layout that is quickest for each kind of product."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.lines = np.flatnonzero(np.diff(matrix.indptr))
+        self._by_line = matrix[self.lines]
+
+    @cached_property
+    def _by_unit(self) -> csc_array:
+        return self._by_line.tocsc()
+
+    def times(self, values: Floats) -> Floats:
+        matrix = self._by_line if values.ndim == 1 else self._by_unit
+        product: Floats = matrix @ values[: matrix.shape[1]]
+        return product
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,12 +39,12 @@ class Weights:
     """Immutable: a summed matrix, and the entries added since it was summed."""
 
     lines: int
-    summed: Matrix
+    summed: _Summed
     recent: Table
 
     def times(self, values: Floats) -> Floats:
         result = np.zeros((self.lines, *values.shape[1:]))
-        result[: self.summed.shape[0]] = apply(self.summed, values)
+        result[self.summed.lines] = self.summed.times(values)
         if len(self.recent):
             moved = (values[self.recent["position"]].T * self.recent["weight"]).T
             np.add.at(result, self.recent["line"], moved)
@@ -37,6 +55,7 @@ class GrowingWeights:
     def __init__(self) -> None:
         self._summed: Matrix = csr_array((0, 1))
         self._recent = Growing(_ENTRY)
+        self._ready = _Summed(self._summed)
 
     def add(self, matrix: Matrix, lines: Ints, signs: Floats) -> None:
         """Add each row of `matrix` to a line, times its sign. A sign of zero leaves the row out."""
@@ -56,7 +75,7 @@ class GrowingWeights:
             self._fold()
 
     def current(self, lines: int) -> Weights:
-        return Weights(lines, self._summed, self._recent.array)
+        return Weights(lines, self._ready, self._recent.array)
 
     def _fold(self) -> None:
         recent, old = self._recent.array, self._summed
@@ -70,3 +89,4 @@ class GrowingWeights:
         ).tocsr()
         self._summed = csr_array((old.data, old.indices, bounds), shape=shape) + added
         self._recent = Growing(_ENTRY)
+        self._ready = _Summed(self._summed)

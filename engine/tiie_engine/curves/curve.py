@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Ints
+from tiie_engine.arrays import Floats, Ints, mix_rows
 from tiie_engine.curves.interpolation import interpolate
 from tiie_engine.dates.days import add_months
 
@@ -53,11 +53,10 @@ class Curve:
             self.interpolation, self.pillars, self.log_discounts, self.reach, pillar_slopes
         )
 
-    def growth_slopes(self, start: Ints, end: Ints, slopes: Floats) -> Floats:
-        moved = slopes.take(start, axis=0, mode="clip")
-        moved -= slopes.take(end, axis=0, mode="clip")
-        moved *= self.growth(start, end)[:, None]
-        return moved
+    def growth_slopes(self, start: Ints, end: Ints, slopes: Floats, scale: Floats) -> Floats:
+        """Derivatives of `scale` x growth, from those of the daily log discount factors."""
+        weights = scale * self.growth(start, end)
+        return mix_rows(slopes, (start, weights), (end, -weights))
 
     def aged(self, days: int) -> "Curve":
         """The curve `days` later, if its forwards come true."""

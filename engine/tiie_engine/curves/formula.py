@@ -40,7 +40,9 @@ class FormulaCurve(Curve):
 
     @staticmethod
     def _build(source: Curve, night: Ints, business_days: Ints) -> "FormulaCurve":
-        rates = banxico_tiie28(source.forward(business_days[:-1], business_days[1:]))[night]
+        discounts = source.discount(business_days)
+        per_night = 36000 / (business_days[1:] - business_days[:-1])
+        rates = banxico_tiie28((discounts[:-1] / discounts[1:] - 1) * per_night).take(night)
         # Discount factors are only for show: the 28-day rates, chained.
         pillars = np.arange(PERIOD, source.pillars[-1] + PERIOD, PERIOD)
         chained = -np.cumsum(np.log1p(rates[pillars - PERIOD] * PERIOD / 36000))
@@ -57,15 +59,13 @@ class FormulaCurve(Curve):
         grown = 1 + self.rates.take(start, mode="clip") * (end - start) / 36000
         return np.where(end > self.reach, np.nan, grown)
 
-    def growth_slopes(self, start: Ints, end: Ints, slopes: Floats) -> Floats:
+    def growth_slopes(self, start: Ints, end: Ints, slopes: Floats, scale: Floats) -> Floats:
         """`slopes` are those of the source curve."""
         night = self.night.take(start, mode="clip")
         opens, closes = self.business_days[night], self.business_days[night + 1]
         nightly = 1 + self.source.forward(opens, closes) / 36000
-        scale = nightly ** (PERIOD - 1) * (end - start) / (closes - opens)
-        moved = self.source.growth_slopes(opens, closes, slopes)
-        moved *= scale[:, None]
-        return moved
+        compounding = nightly ** (PERIOD - 1) * (end - start) / (closes - opens)
+        return self.source.growth_slopes(opens, closes, slopes, scale * compounding)
 
     def aged(self, days: int) -> Curve:
         plain = super().aged(days)

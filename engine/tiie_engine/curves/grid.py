@@ -14,7 +14,7 @@ from tiie_engine.arrays import Floats
 from tiie_engine.curves.curve import Curve
 from tiie_engine.curves.equations import Equation, Terms, simple_rate
 from tiie_engine.curves.fit import Curves, Fit, Levels, Slopes
-from tiie_engine.curves.interpolation import LINEAR, valmer_cubic
+from tiie_engine.curves.interpolation import straight, valmer_cubic
 from tiie_engine.curves.newton import NewtonBuilder
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import lunar_dates
@@ -84,7 +84,7 @@ class GridBuilder:
     def _par_rates(self, quoted: Floats, shape: Floats) -> Floats:
         if self._method == "valmer" or len(quoted) == 1:
             return valmer_cubic(self._periods, quoted, shape)
-        return LINEAR["log_linear"](self._periods - 1, quoted)
+        return straight(self._periods - 1, quoted)
 
     def _recurse(self, levels: Levels) -> Fit:
         quoted = np.array([levels[name] for name in self._swaps])

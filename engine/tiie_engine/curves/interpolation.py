@@ -9,30 +9,30 @@ from collections.abc import Callable
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
+from tiie_engine.dates.days import SPAN
+
+_DAYS = np.arange(float(SPAN))
 
 
 def _column(vector: Floats | Ints, like: Floats) -> Floats:
     return np.asarray(vector, float).reshape(-1, *(1,) * (like.ndim - 1))
 
 
-def _straight(pillars: Ints, values: Floats) -> Floats:
-    days = np.arange(pillars[-1] + 1.0)
-    if values.ndim == 1:
-        return np.interp(days, pillars, values)
-    # Each day's row mixes two pillars' rows.
-    daily = np.empty((len(days), values.shape[1]))
-    for k in range(len(pillars) - 1):
-        width = pillars[k + 1] - pillars[k]
-        span = daily[pillars[k] : pillars[k + 1]]
-        np.multiply.outer(days[:width] / width, values[k + 1] - values[k], out=span)
-        span += values[k]
-    daily[-1] = values[-1]
+def straight(knots: Ints, values: Floats, length: int | None = None) -> Floats:
+    """Straight lines at 0, 1, 2, ...; the last one goes on for `length` values in all."""
+    widths = knots[1:] - knots[:-1]
+    slopes = (values[1:] - values[:-1]) / _column(widths, values)
+    intercepts = values[:-1] - slopes * _column(knots[:-1], values)
+    widths[-1] = (length or knots[-1] + 1) - knots[-2]
+    daily = slopes.repeat(widths, axis=0)
+    daily *= _column(_DAYS[: len(daily)], values)
+    daily += intercepts.repeat(widths, axis=0)
     return daily
 
 
 def _linear_zero(pillars: Ints, values: Floats) -> Floats:
     zero = values[1:] / _column(pillars[1:], values)
-    daily = _straight(pillars, np.concatenate([zero[:1], zero]))
+    daily = straight(pillars, np.concatenate([zero[:1], zero]))
     return daily * _column(np.arange(len(daily)), values)
 
 
@@ -79,7 +79,7 @@ def _valmer(pillars: Ints, values: Floats, slopes: Floats | None) -> Floats:
 
 # These are linear in the pillars' values, which is what lets Newton's method fit them.
 LINEAR: dict[str, Callable[[Ints, Floats], Floats]] = {
-    "log_linear": _straight,
+    "log_linear": straight,
     "linear_zero": _linear_zero,
     "cubic_spline": _cubic_spline,
 }
@@ -94,17 +94,17 @@ def interpolate(
     """
     knots = np.concatenate([[0], pillars])
     subject = values if slopes is None else slopes
-    subject = np.concatenate([np.zeros_like(subject[:1]), subject])
-    if method == "valmer":
-        inside = _valmer(
-            knots, np.concatenate([[0.0], values]), None if slopes is None else subject
-        )
+    subject = np.concatenate([np.zeros((1, *subject.shape[1:])), subject])
+    if method == "log_linear":
+        daily = straight(knots, subject, last_day + 2)
     else:
-        inside = LINEAR[method](knots, subject)
-    if method == "log_linear":  # exact, where the last day's own step would carry rounding
-        forward = (subject[-1] - subject[-2]) / (knots[-1] - knots[-2])
-    else:
-        forward = inside[-1] - inside[-2]
-    beyond = inside[-1] + _column(np.arange(1, last_day - knots[-1] + 2), subject) * forward
-    beyond[-1] = np.nan
-    return np.concatenate([inside, beyond])
+        if method == "valmer":
+            inside = _valmer(
+                knots, np.concatenate([[0.0], values]), None if slopes is None else subject
+            )
+        else:
+            inside = LINEAR[method](knots, subject)
+        beyond = _column(_DAYS[1 : last_day - knots[-1] + 2], subject) * (inside[-1] - inside[-2])
+        daily = np.concatenate([inside, inside[-1] + beyond])
+    daily[-1] = np.nan
+    return daily

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from tiie_engine.arrays import Floats, Ints
+from tiie_engine.arrays import Bools, Floats, Ints
 from tiie_engine.curves.curve import Curve, reach
 from tiie_engine.curves.equations import Equation, Terms
 from tiie_engine.curves.fit import Curves, Fit, Levels, Slopes
@@ -72,6 +72,7 @@ class NewtonBuilder:
                 self._methods[name], pillars, np.eye(len(own)), reach(self.today, int(pillars[-1]))
             )
             self._exponents[:, own] = self._gather(name, basis)
+        self._own_reach = 1 + 0 * self._exponents.sum(axis=1)  # NaN for a product out of reach
 
     def _coded(self, terms: Terms, curves: tuple[str, ...]) -> Ints:
         length = max([np.size(terms.weight), *(np.size(days) for _, days, _ in terms.factors)])
@@ -91,12 +92,14 @@ class NewtonBuilder:
     def fit(self, levels: Levels, upstream: Curves, last: Fit | None) -> Fit:
         scales = np.array([1.0, *(levels[name] for name in self.quotes)])
         weights = (self._belongs * scales[self._row_scale]) @ self._weights
+        known = self._own_reach
         if self.needs:
-            known = np.exp(sum(self._gather(name, upstream[name].daily_log) for name in self.needs))
-        else:
-            known = np.ones(len(self._exponents))
-        self._check_reach(known)
-        weights *= known
+            known = known * np.exp(
+                sum(self._gather(name, upstream[name].daily_log) for name in self.needs)
+            )
+            weights *= known
+        if np.isnan(known.sum()):
+            raise self._out_of_reach(np.isnan(known))
         with np.errstate(all="ignore"):
             solved = (
                 self._solve(weights, self._warm(last), len(weights))
@@ -113,16 +116,12 @@ class NewtonBuilder:
             self, levels, upstream, curves, partial(self._push, weights, known, solved, curves)
         )
 
-    def _check_reach(self, known: Floats) -> None:
-        beyond = np.isnan(known + self._exponents[:, -1])
-        if len(self.names) > 1:
-            beyond |= np.isnan(self._exponents.sum(axis=1))
-        if beyond.any():
-            first = self._row_equation[self._weights[:, beyond].any(axis=1)].min()
-            raise CurveError(
-                f"{self._equations[first].instrument} runs over two years past the last pillar of "
-                f"a curve that it depends on ({', '.join(sorted(self._equations[first].curves))})"
-            )
+    def _out_of_reach(self, products: Bools) -> CurveError:
+        first = self._equations[self._row_equation[self._weights[:, products].any(axis=1)].min()]
+        return CurveError(
+            f"{first.instrument} runs over two years past the last pillar of a curve that it "
+            f"depends on ({', '.join(sorted(first.curves))})"
+        )
 
     def _warm(self, last: Fit) -> Floats:
         start = np.empty(len(self._days))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Ints
+from tiie_engine.arrays import Floats, Ints, mix_rows
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.market.instruments import SPOT, instrument
 
@@ -40,17 +40,17 @@ class Tangent:
             self._curves.update(fit.push(self) if fit else {name: np.zeros((2, self.width))})
         return self._curves[name]
 
-    def of_log_discount(self, currency: str, days: Ints) -> Floats:
+    def of_log_discount(self, currency: str, days: Ints, scale: Floats | None = None) -> Floats:
         slopes = self.of_curve(self.market.curve_set.discount.get(currency, ""))
-        return slopes.take(days, axis=0, mode="clip")
+        return mix_rows(slopes, (days, np.ones(len(days)) if scale is None else scale))
 
-    def of_growth(self, index: str, start: Ints, end: Ints) -> Floats:
+    def of_growth(self, index: str, start: Ints, end: Ints, scale: Floats) -> Floats:
         slopes = self.of_curve(self.market.curve_set.project.get(index, ""))
-        return self.market.projection(index).growth_slopes(start, end, slopes)
+        return self.market.projection(index).growth_slopes(start, end, slopes, scale)
 
     def of_interest(self, index: str, start: Ints, end: Ints) -> Floats:
         grown, first, last = self.market.unfixed(index, start, end)
-        return grown[:, None] * self.of_growth(index, first, last)
+        return self.of_growth(index, first, last, grown)
 
     @cached_property
     def of_log_fx(self) -> Floats:

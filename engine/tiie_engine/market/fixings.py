@@ -5,7 +5,7 @@ to exactly the values that needed it.
 """
 
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from tiie_engine.dates.days import PERIOD, SPAN, to_date
 from tiie_engine.market.conventions import INDICES, Conventions
 
 Rates = Mapping[str, Mapping[int, float]]  # series, then day
-Rate = TypeVar("Rate", float, Floats)
 
 TARGET_CHANGE = "TARGET_CHANGE"  # Banxico's moves, by the day on which they take effect
 FORMULA_FROM = 20090  # 2025-01-02
@@ -23,9 +22,9 @@ FORMULA_LAG = 2
 FORMULA_SPREAD = 0.24
 
 
-def banxico_tiie28(ftiie: Rate) -> Rate:
+def banxico_tiie28(ftiie: Floats | float) -> Any:
     """TIIE 28 from an overnight F-TIIE, both in percent, before Banxico rounds it."""
-    return ((1 + ftiie / 36000) ** PERIOD - 1) * 36000 / PERIOD + FORMULA_SPREAD
+    return np.expm1(PERIOD * np.log1p(ftiie * (1 / 36000))) * (36000 / PERIOD) + FORMULA_SPREAD
 
 
 class Fixings:

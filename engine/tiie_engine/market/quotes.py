@@ -5,6 +5,7 @@ the same levels however they are batched.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from tiie_engine.errors import InputError
@@ -92,13 +93,15 @@ class QuoteBoard:
         if (jump := self._jump(name, screen, quote)) is not None:
             self._confirm(name, screen, jump, confirmed=confirmed)
         screen.held, session, before_cutoff = None, screen.session, quote.at <= self.window[1]
-        self.tick(quote.at)
+        if quote.at > self.clock or self.clock > self._next_expiry:
+            self._tick(quote.at)
         quote.at = screen.at = self.clock
         screen.sources.pop(source, None)
         screen.sources[source] = quote
         if (level := self._set_level(name, screen)) is not None:
             low, high = session.range or (level, level)
-            session.range = min(low, level), max(high, level)
+            if not low < level < high:
+                session.range = min(low, level), max(high, level)
         if before_cutoff:
             session.quotes[source], session.level = quote, session.level if level is None else level
 
@@ -116,7 +119,7 @@ class QuoteBoard:
         self._admit(name, dealer, indications)
         indications[dealer] = rate
 
-    def tick(self, now: float) -> None:
+    def _tick(self, now: float) -> None:
         self.clock = max(self.clock, now)
         if self.clock > self._next_expiry:
             self._next_expiry = math.inf
@@ -200,7 +203,7 @@ class QuoteBoard:
                 self.touched.add(name)
             oldest = min(quote.at for quote in screen.sources.values())
             self._next_expiry = min(self._next_expiry, oldest + self.rules.max_age)
-        level = _level(list(screen.sources.values()))
+        level = _level(screen.sources.values())
         if level is not None and level != screen.level:
             screen.level = level
             self.moves += 1
@@ -212,11 +215,16 @@ def _slipped(new: float, level: float) -> bool:
     return abs(level) >= 1 and 0.007 < new / level < 0.013
 
 
-def _level(quotes: list[Quote]) -> float | None:
-    if quotes[-1].mid is not None:
-        return quotes[-1].mid
-    bids = [quote.bid for quote in quotes if quote.bid is not None]
-    asks = [quote.ask for quote in quotes if quote.ask is not None]
-    if bids and asks:
-        return round((max(bids) + min(asks)) / 2, 12)  # so that equal mids compare equal
-    return next((quote.mid for quote in reversed(quotes) if quote.mid is not None), None)
+def _level(quotes: Iterable[Quote]) -> float | None:
+    """The newest quote's mid; else the middle of the best bid and ask; else the last mid given."""
+    bid, ask, mid = -math.inf, math.inf, None
+    for quote in quotes:
+        if quote.bid is not None and quote.bid > bid:
+            bid = quote.bid
+        if quote.ask is not None and quote.ask < ask:
+            ask = quote.ask
+        if quote.mid is not None:
+            mid = quote.mid
+    if quote.mid is not None or ask - bid == math.inf:
+        return mid
+    return round((bid + ask) / 2, 12)  # so that equal mids compare equal

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tiie_engine.arrays import Floats
+from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.tangent import Tangent
 from tiie_engine.dates.calendars import Calendar
@@ -84,17 +84,12 @@ class Series:
         return f"{_MONTHS[expiry.month - 1]}{expiry.year % 100:02d}"
 
     def theoretical_rate(self, market: FittedMarket) -> float:
-        if self.expiry < market.today:
-            return math.nan
-        if not self.periods and not math.isnan(fixed := self._fixing(market)):
-            return fixed
-        days = lunar_dates(self.expiry - market.today, self.periods or 1)
-        discounts = market.discount("MXN").discount(days[1:])
-        growth = market.projection("TIIE28").growth(days[:-1], days[1:])
-        return float((growth @ discounts / discounts.sum() - 1) * 36000 / PERIOD)
+        return theoretical_rates((self,), market)[0]
 
-    def _fixing(self, market: FittedMarket) -> float:
+    def fixing(self, market: FittedMarket) -> float:
         """The TIIE 28 on which a TE28 settles, once it is known."""
+        if math.isnan(market.fixings.daily("TIIE28")[self.expiry]):
+            return math.nan
         day, ahead = np.array([self.expiry]), market.on_formula
         return float(market.fixings.term_rates("TIIE28", market.today, day, derive_ahead=ahead)[0])
 
@@ -148,13 +143,13 @@ class Series:
 
     def _rate_slopes(self, tangent: Tangent) -> Floats:
         market = tangent.market
-        if not self.periods and not math.isnan(self._fixing(market)):
+        if not self.periods and not math.isnan(self.fixing(market)):
             return np.zeros(tangent.width)
         days = lunar_dates(self.expiry - market.today, self.periods or 1)
         weights = market.discount("MXN").discount(days[1:])
         weights /= weights.sum()
         growth = market.projection("TIIE28").growth(days[:-1], days[1:])
-        slopes: Floats = weights @ tangent.of_growth("TIIE28", days[:-1], days[1:])
+        slopes: Floats = tangent.of_growth("TIIE28", days[:-1], days[1:], weights).sum(axis=0)
         slopes += (weights * (growth - weights @ growth)) @ tangent.of_log_discount("MXN", days[1:])
         return slopes * 36000 / PERIOD
 
@@ -163,3 +158,26 @@ class Series:
             return f"{self.name} expired before this position had a settlement price"
         end = self.expiry + PERIOD * (self.periods or 1)
         return market.why_not("MXN", end, "TIIE28", market.today + 1, end)
+
+
+@lru_cache(maxsize=512)
+def _grids(every: tuple[Series, ...], today: int) -> tuple[Ints, Ints, Ints]:
+    """The starts and ends of all the series' periods, and where each series' begin."""
+    grids = [lunar_dates(max(series.expiry - today, 0), series.periods or 1) for series in every]
+    starts = np.concatenate([grid[:-1] for grid in grids])
+    return starts, starts + PERIOD, np.cumsum([0, *(len(grid) - 1 for grid in grids[:-1])])
+
+
+def theoretical_rates(every: tuple[Series, ...], market: FittedMarket) -> list[float]:
+    """The discount-weighted mean of each series' TIIE 28 forwards, on the unmoved grid."""
+    starts, ends, firsts = _grids(every, market.today)
+    discounts = market.discount("MXN").discount(ends)
+    interest = (market.projection("TIIE28").growth(starts, ends) - 1) * discounts
+    means = np.add.reduceat(interest, firsts) / np.add.reduceat(discounts, firsts)
+    rates: list[float] = (means * 36000 / PERIOD).tolist()
+    for k, series in enumerate(every):
+        if series.expiry < market.today:
+            rates[k] = math.nan
+        elif not series.periods and not math.isnan(fixed := series.fixing(market)):
+            rates[k] = fixed
+    return rates

@@ -47,8 +47,7 @@ class Lattice:
         self.running = (unpaid & ~ahead)[: BEGUN_ROWS * PERIOD]
         self._accrual = periods.accrual * unpaid
         self._wait = (periods.pay - market.today) * unpaid
-        self._head = BEGUN_ROWS * PERIOD
-        self._ahead = ahead
+        self._begun = np.flatnonzero(~ahead)
         today = np.full(len(unmoved), market.today)
         self._floating = Coupons(
             "MXN",
@@ -69,21 +68,25 @@ class Lattice:
     def inputs(self, market: FittedMarket) -> Hashable:
         return self._floating.inputs(market)
 
+    def _annuity(self, market: FittedMarket) -> Floats:
+        return self._accrual * market.discount("MXN").discount(self._wait)
+
     def values(self, market: FittedMarket) -> Floats:
-        annuity = self._accrual * market.discount("MXN").discount(self._wait)
-        return self._summed(annuity, self._floating.values(market))
+        return self._summed(self._annuity(market), self._floating.values(market))
 
     def slopes(self, tangent: Tangent) -> Floats:
-        annuity = tangent.of_log_discount("MXN", self._wait)
-        annuity *= (self._accrual * tangent.market.discount("MXN").discount(self._wait))[:, None]
+        annuity = tangent.of_log_discount("MXN", self._wait, self._annuity(tangent.market))
         return self._summed(annuity, self._floating.slopes(tangent))
 
     def _summed(self, annuity: Floats, floating: Floats) -> Floats:
-        floating[: self._head][~self._ahead[: self._head]] = 0
+        floating[self._begun] = 0
         sums = np.empty((2, self._rows + 1, annuity.size // self._rows))
         sums[:, 0] = 0
         for leg, flows in zip(sums, (annuity, floating), strict=True):
-            np.cumsum(flows.reshape(self._rows, -1), axis=0, out=leg[1:])
+            # Adding complex numbers runs two sums at once, which halves the slowest step of a tick.
+            np.cumsum(
+                flows.reshape(self._rows, -1).view(complex), axis=0, out=leg[1:].view(complex)
+            )
         sums[:, -1] = np.nan
         return sums.reshape(2 * self.half, *annuity.shape[1:])
 

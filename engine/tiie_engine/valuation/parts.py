@@ -81,16 +81,13 @@ class Coupons:
 
     def slopes(self, tangent: Tangent) -> Floats:
         market = tangent.market
-        slopes = tangent.of_log_discount(self.currency, self.periods.pay - market.today)
+        values = self.values(market)
+        slopes = tangent.of_log_discount(self.currency, self.periods.pay - market.today, values)
         if self.currency == "USD":
-            slopes += tangent.of_log_fx
-        slopes *= self.values(market)[:, None]
+            slopes += np.outer(values, tangent.of_log_fx)
         if self.index:
             grown, first, last = self._projected(self.index, market)
-            slopes += (
-                tangent.of_growth(self.index, first, last)
-                * (grown * self._discounts(market))[:, None]
-            )
+            slopes += tangent.of_growth(self.index, first, last, grown * self._discounts(market))
         return slopes
 
     def why_not(self, position: int, market: FittedMarket) -> str | None:

@@ -27,7 +27,7 @@ _BOOKS = ("rates-flow", "rates-prop", "treasury", "clients", "legacy-tiie")
 _SOURCES = ("broker-a", "broker-b", "broker-c")
 _OVERNIGHT = {
     "FTIIE": 7.0,
-    "TIIE28": round(banxico_tiie28(7.0), 4),
+    "TIIE28": round(float(banxico_tiie28(7.0)), 4),
     "SOFR": 3.8,
     "FEDFUNDS": 3.8,
     "LIBOR1M": 3.9,

@@ -61,9 +61,12 @@ class Quote(MarketEvent):
             raise engine.InputError(
                 f"mid: {quoted.name} needs a mid, a bid or an ask", "missing_field"
             )
-        for name, level in (("bid", bid), ("ask", ask), ("mid", mid)):
-            if level is not None:
-                quoted.check(name, level)
+        if mid is not None:
+            quoted.check("mid", mid)
+        if bid is not None:
+            quoted.check("bid", bid)
+        if ask is not None:
+            quoted.check("ask", ask)
         if bid is not None and ask is not None and bid > ask:
             raise engine.InputError(
                 f"bid: {bid} is above the ask, {ask}, for {quoted.name}", "crossed_quote"
@@ -198,7 +201,7 @@ MARKET_MODELS = (Day, Quote, Fixing, TargetChange, Deal, Indication, Close, Hist
 ENDING_MODELS = (Cancel, Unwind, Assign)
 
 
-def type_of(model: type[Event]) -> str:
+def type_of(model: Any) -> str:
     return str(get_args(model.model_fields["type"].annotation)[0])
 
 

@@ -8,7 +8,7 @@ from tiie_engine.book.desk import Desk
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.snapshot import snapshot
 from tiie_engine.market.instruments import instrument
-from tiie_engine.products.series import Series, listed_series
+from tiie_engine.products.series import Series, listed_series, theoretical_rates
 from tiie_service.events.envelope import Draft, Fields, draft
 
 _series = lru_cache(maxsize=8192)(Series)
@@ -32,9 +32,9 @@ def mark_fields(desk: Desk, market: FittedMarket) -> Iterator[Fields]:
     listed = listed_series(market.today, market.conventions.calendar())
     uses = market.curve_set.discount["MXN"], market.curve_set.project.get("TIIE28")
     on_stale_curves = any(name in market.problems for name in uses)
-    for name in dict.fromkeys((*listed, *quoted, *sorted(desk.series))):
-        series = _series(name)
-        theoretical = series.theoretical_rate(market)
+    every = tuple(map(_series, dict.fromkeys((*listed, *quoted, *sorted(desk.series)))))
+    for series, theoretical in zip(every, theoretical_rates(every, market), strict=True):
+        name = series.name
         rate = series.mark(market, theoretical)
         if series.expiry >= market.today and not math.isnan(rate):
             yield {

@@ -16,7 +16,7 @@ from tiie_service.revaluer.trade_feed import TradeFeed
 from tiie_service.settings import OutputType, Settings
 
 # What one cycle of the live service adds to its transaction, beside book P&L.
-_ROWS_A_CYCLE = 4000
+_ROWS_A_CYCLE = 2500
 _RISK_BYTES_A_CYCLE = 100_000
 
 

@@ -108,7 +108,7 @@ class Revaluer:
             return
         try:
             event = decode(record.value)
-            if on_quotes != isinstance(event, inputs.MarketEvent):
+            if on_quotes == (event.type in inputs.BOOK_TYPES):
                 raise InputError(
                     f"type: a {event.type} event does not belong on {record.topic}", "wrong_topic"
                 )
@@ -134,11 +134,11 @@ class Revaluer:
 
     def apply(self, event: inputs.Event, record: Record) -> None:
         try:
-            if isinstance(event, inputs.BookEvent):
+            if type(event) is inputs.Quote:  # first, and without pydantic's slow isinstance
+                self._quote(event, self._when(event, record))
+            elif isinstance(event, inputs.BookEvent):
                 self._apply_to_book(event, record)
                 return
-            if isinstance(event, inputs.Quote):
-                self._quote(event, self._when(event, record))
             else:
                 self._apply_to_market(event, record)
         except InputError as error:

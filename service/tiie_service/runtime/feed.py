@@ -7,24 +7,28 @@ was written, and two versions of a trade may sit in different partitions. So a t
 
 import asyncio
 import math
-import re
 import time
+from bisect import bisect_left
 from collections import deque
 from contextlib import suppress
+from itertools import groupby
+from operator import attrgetter
 
 from tiie_service.events.envelope import Record
 from tiie_service.transport.base import Offsets, Partition, Reader
 
-_MAY_BE_A_BOUNDARY = re.compile(rb'"day"|"close"|\\u').search
 _BUFFERED_RECORDS, _BUFFERED_BYTES = 20_000, 32 * 2**20  # for each partition
 _LAG_EVERY = 1.0
+# A fetch costs as much as fifty quotes, so in a trickle it pays to let a few gather.
+_FEW, _BREATH = 500, 0.003
 
 
 class Feed:
     def __init__(self, reader: Reader, quotes: Partition, start: Offsets) -> None:
         reader.seek(start)
         self._reader, self._quotes = reader, quotes
-        self._waiting: dict[Partition, deque[Record]] = {partition: deque() for partition in start}
+        self._waiting: dict[Partition, list[Record]] = {partition: [] for partition in start}
+        self._boundaries: deque[int] = deque()  # offsets of waiting quotes that may be one
         self._bytes = dict.fromkeys(start, 0)
         self._read: Offsets = start
         # Everything older than a record that was in `_seen` lies before `_ends`.
@@ -60,13 +64,20 @@ class Feed:
                 if len(waiting) >= _BUFFERED_RECORDS or self._bytes[p] >= _BUFFERED_BYTES
             ]
             records, read = await self._reader.poll(0.005 if full else 0.1, full)
-            for record in records:
-                partition = (record.topic, record.partition or 0)
-                self._waiting[partition].append(record)
-                self._bytes[partition] += len(record.value or b"")
+            for (topic, number), group in groupby(records, attrgetter("topic", "partition")):
+                self._add((topic, number), list(group))
             if read != self._read:
                 self._read = read
                 self._news.set()
+            if 0 < len(records) < _FEW:
+                await asyncio.sleep(_BREATH)
+
+    def _add(self, partition: Partition, records: list[Record]) -> None:
+        together = b"".join([record.value or b"" for record in records])
+        self._waiting[partition] += records
+        self._bytes[partition] += len(together)
+        if partition == self._quotes and _may_be_a_boundary(together):
+            self._boundaries += (r.offset for r in records if _may_be_a_boundary(r.value or b""))
 
     async def watch_lag(self) -> None:
         """This also shows that the log is there, which a quiet poll does not."""
@@ -100,7 +111,7 @@ class Feed:
         while len(records) < most:
             # On a tie the trade goes first: a day must never overtake one written before it.
             heads = sorted(
-                (w[0].timestamp or 0, p == self._quotes, p) for p, w in self._waiting.items() if w
+                (_time(w[0]), p == self._quotes, p) for p, w in self._waiting.items() if w
             )
             if not heads:
                 return False
@@ -108,35 +119,48 @@ class Feed:
             until = heads[1][0] if len(heads) > 1 else math.inf
             if is_quote and self._pass_quotes(records, most, until):
                 continue
-            waiting = self._waiting[partition]
-            if waiting[0].offset >= self._seen[partition]:
+            if self._waiting[partition][0].offset >= self._seen[partition]:
                 return True
             if any(
                 not other and self._read[p] < self._ends[p] for p, other in self._waiting.items()
             ):
                 return False
-            self._move(partition, records)
-            while (
-                not is_quote
-                and waiting
-                and len(records) < most
-                and waiting[0].offset < self._seen[partition]
-                and (waiting[0].timestamp or 0) < until
-            ):
-                self._move(partition, records)
+            count = 1 if is_quote else max(self._count(partition, self._seen[partition], until), 1)
+            self._move(partition, records, min(count, most - len(records)))
         return False
 
     def _pass_quotes(self, records: list[Record], most: int, until: float) -> bool:
-        waiting, before = self._waiting[self._quotes], len(records)
-        while (
-            waiting
-            and len(records) < most
-            and (waiting[0].timestamp or 0) < until
-            and not _MAY_BE_A_BOUNDARY(waiting[0].value or b"")
-        ):
-            self._move(self._quotes, records)
-        return len(records) > before
+        boundary = self._boundaries[0] if self._boundaries else math.inf
+        count = min(self._count(self._quotes, boundary, until), most - len(records))
+        self._move(self._quotes, records, count)
+        return count > 0
 
-    def _move(self, partition: Partition, records: list[Record]) -> None:
-        records.append(record := self._waiting[partition].popleft())
-        self._bytes[partition] -= len(record.value or b"")
+    def _count(self, partition: Partition, offset: float, until: float) -> int:
+        """How many of the waiting records come before both an offset and a time."""
+        waiting = self._waiting[partition]
+        return min(
+            bisect_left(waiting, offset, key=attrgetter("offset")),
+            bisect_left(waiting, until, key=_time),
+        )
+
+    def _move(self, partition: Partition, records: list[Record], count: int) -> None:
+        waiting = self._waiting[partition]
+        records += (moved := waiting[:count])
+        del waiting[:count]
+        self._bytes[partition] -= sum([len(record.value or b"") for record in moved])
+        if (
+            moved
+            and partition == self._quotes
+            and self._boundaries
+            and self._boundaries[0] <= moved[-1].offset
+        ):
+            self._boundaries.popleft()
+
+
+def _time(record: Record) -> float:
+    return record.timestamp or 0
+
+
+def _may_be_a_boundary(value: bytes) -> bool:
+    """Whether it can hold a `day` or a `close`, even spelt with escapes. It may err on yes."""
+    return b'"day"' in value or b'"close"' in value or b"\\" in value

@@ -5,6 +5,7 @@ cycle then commits its outputs, its changes to the state and its input positions
 """
 
 import asyncio
+import gc
 import logging
 import math
 import time
@@ -106,6 +107,7 @@ class Task:
                 else min(max(2 * backoff, least), _LONGEST_BACKOFF)
             )
             if not self.stopping:
+                gc.collect()  # the error's traceback holds the old book
                 await asyncio.sleep(backoff)
 
     async def _recover_and_serve(self) -> None:

@@ -245,10 +245,6 @@ class _Writer:
                             headers=list(each.headers),
                         )
                     )
-                if self._group and offsets:
-                    await producer.send_offsets_to_transaction(
-                        {TopicPartition(*p): offset for p, offset in offsets.items()}, self._group
-                    )
                 # aiokafka would commit a transaction in which a send had failed.
                 for send in sends:
                     await send
@@ -256,5 +252,8 @@ class _Writer:
                 for send in sends:
                     if not send.cancel() and not send.cancelled():
                         send.exception()  # only the first failure is worth reporting
+            if self._group and offsets:  # not sooner, or the broker has the sends try again
+                committed = {TopicPartition(*partition): at for partition, at in offsets.items()}
+                await producer.send_offsets_to_transaction(committed, self._group)
             if self._group:
                 await producer.commit_transaction()

@@ -1,4 +1,4 @@
-"""The places where we reach inside aiokafka 0.14. Each has a test that fails without it."""
+"""The places where we reach inside aiokafka 0.14. The dependency is pinned for their sake."""
 
 import asyncio
 from contextlib import suppress
@@ -6,6 +6,7 @@ from typing import Any
 
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaError
+from aiokafka.producer import sender
 
 _GRACE = 2.0
 _contains_abort_marker = PartitionRecords._contains_abort_marker
@@ -20,6 +21,10 @@ def _tolerate_empty_marker(self: Any, batch: Any) -> bool:
 
 
 PartitionRecords._contains_abort_marker = _tolerate_empty_marker
+
+# A transaction that follows another at once is refused until the broker has finished with the
+# first, which takes a millisecond or two. aiokafka would wait twenty before asking again.
+sender.BACKOFF_OVERRIDE = 0.002
 
 
 async def _refuse(*args: object, **kwargs: object) -> None:
