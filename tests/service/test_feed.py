@@ -29,6 +29,7 @@ class SlowReader:
 
     async def poll(self, seconds, paused=()):
         partition = await self.deliveries.get()
+        self.deliveries.task_done()
         self.positions = self.positions | {partition: len(self.logs[partition])}
         return self.logs[partition], self.positions
 
@@ -40,7 +41,7 @@ async def taken(written, *deliveries):
     filling = asyncio.create_task(feed.fill())
     for partition in deliveries:
         reader.deliveries.put_nowait(partition)
-        await asyncio.sleep(0.001)
+        await reader.deliveries.join()
         released.append(
             [record.value for record in await feed.take(100, 0) + await feed.take(100, 0)]
         )

@@ -49,7 +49,7 @@ def _screen(state: Fields, url: str) -> Group:
     if not state["books"]:
         return Group(Text("Loading the book..."))
     curves = _table(
-        "Zero rates in percent, and basis points since the open",
+        "Zero rates compounded every 28 days, and basis points since the open",
         "curve",
         *(f"{n}x1" for n in _TENORS),
     )

@@ -77,6 +77,18 @@ _RATES = ("fixed_rate", "rate", "coupon")
 _AMOUNTS = ("notional", "usd", "fee", "opening_npv", "price")
 _COUNTS = ("contracts", "titles", "months", "version")
 _DATES = ("start", "maturity", "settles", "traded", "fee_date")
+# A trade is sound without these, so a misspelt header would go unnoticed.
+_OPTIONAL = (
+    "book",
+    "version",
+    "spread",
+    "roll",
+    "coupon",
+    "price",
+    "fee",
+    "opening_npv",
+    "currency",
+)
 _SCALES = {"millions": 1e6, "thousands": 1e3}
 
 _field_of = by_alias(_COLUMNS)
@@ -153,9 +165,9 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
 def _check_columns(table: Headed, hints: Hints, out: Imported) -> None:
     absent = {
         plain(name): field
-        for field, names in _COLUMNS.items()
+        for field in _OPTIONAL
         if field not in table.columns
-        for name in (field, *names.split(","))
+        for name in (field, *_COLUMNS[field].split(","))
     }
     for column in table.unknown:
         if close := difflib.get_close_matches(split_unit(column.title)[0], absent, 1, 0.82):

@@ -14,12 +14,6 @@ from tiie_service.events.envelope import Draft, Fields, draft
 _series = lru_cache(maxsize=8192)(Series)
 
 
-def curve_fields(desk: Desk, market: FittedMarket, name: str) -> Fields:
-    fields = snapshot(market, name)
-    old = [quote for quote in desk.board.old(desk.board.clock) if quote in fields["quotes"]]
-    return fields | {"old_quotes": old, "official": desk.official is not None}
-
-
 def curve_names(market: FittedMarket) -> list[str]:
     return [
         name for name in market.curve_set.curves if name in market.curves or name in market.problems
@@ -50,7 +44,7 @@ def mark_fields(desk: Desk, market: FittedMarket) -> Iterator[Fields]:
 
 class MarketFeed:
     def __init__(self) -> None:
-        self._curves: dict[str, Hashable] = {}
+        self._curves: dict[str, object] = {}
         self._marks: dict[str, Hashable] = {}
         self._marked: Hashable = None
 
@@ -58,17 +52,21 @@ class MarketFeed:
         old = set(desk.board.old(desk.board.clock))
         for name in curve_names(market):
             quotes = market.fits[name].levels if name in market.fits else {}
+            flags = {
+                "old_quotes": [quote for quote in quotes if quote in old],
+                "official": desk.official is not None,
+            }
+            left_out = market.plan.left_out.get(name) if market.plan else None
             state = (
                 market.today,
                 market.curves.get(name),
                 market.problems.get(name),
-                desk.official is None,
-                frozenset(old.intersection(quotes)),
-                market.plan and tuple(market.plan.left_out.get(name, ())),
+                left_out,
+                flags,
             )
             if self._curves.get(name) != state:
                 self._curves[name] = state
-                yield draft("curve", name, stamp | curve_fields(desk, market, name))
+                yield draft("curve", name, stamp | snapshot(market, name) | flags)
 
     def marks(self, desk: Desk, market: FittedMarket, stamp: Fields) -> Iterator[Draft]:
         if self._marked == (inputs := (market, len(desk.series))):

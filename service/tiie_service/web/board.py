@@ -6,15 +6,16 @@ from functools import partial
 
 import numpy as np
 
+from tiie_engine.arrays import Ints
 from tiie_engine.book.pnl import trade_values
 from tiie_engine.book.sheet import COLUMNS, EVERYTHING
-from tiie_engine.curves.curve import ABSENT
+from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.products.series import Series
 from tiie_service.events.envelope import Fields
 from tiie_service.revaluer.explanation import explain_trade
-from tiie_service.revaluer.market_feed import curve_fields, curve_names, mark_fields
+from tiie_service.revaluer.market_feed import curve_names, mark_fields
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.service import Service
 
@@ -109,15 +110,12 @@ def _market(revaluer: Revaluer, first: FittedMarket | None) -> Fields:
     market, opening = sheet.market, sheet.steps.opening if sheet.steps else first
     curves: list[Fields] = []
     for name in curve_names(market):
-        fields = curve_fields(desk, market, name)
+        now = market.curves.get(name, ABSENT)
         then = opening.curves.get(name, ABSENT) if opening else ABSENT
-        days = fields["days"][fields["days"] <= then.reach]
+        days = np.arange(PERIOD, max(now.pillars, default=0) + PERIOD, PERIOD)
+        fields = {"curve": name, "days": days, "reason": market.problems.get(name)}
         curves.append(
-            {key: fields[key] for key in ("curve", "status", "reason", "days", "zero", "forward")}
-            | {
-                "open_zero": then.zero(days),
-                "open_forward": then.forward(days - PERIOD, days),
-            }
+            fields | _rates(now, days, "") | _rates(then, days[days <= then.reach], "open_")
         )
     marks = [
         fields
@@ -134,6 +132,12 @@ def _market(revaluer: Revaluer, first: FittedMarket | None) -> Fields:
         "old": desk.board.old(desk.board.clock),
         "official": desk.official is not None,
     }
+
+
+def _rates(curve: Curve, days: Ints, prefix: str) -> Fields:
+    """Zeros are compounded every 28 days: a simple 30-year rate of 37% would dwarf the rest."""
+    zero = (curve.discount(days) ** (-PERIOD / days) - 1) * 36000 / PERIOD
+    return {f"{prefix}zero": zero, f"{prefix}forward": curve.forward(days - PERIOD, days)}
 
 
 def _trades(revaluer: Revaluer, book: str | None) -> tuple[list[Fields], list[Fields]]:

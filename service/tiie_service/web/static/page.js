@@ -76,7 +76,7 @@ function drawBooks(state) {
 function drawCurves(state) {
   const curve = state.curves.find((each) => each.curve === chosen.curve) ?? state.curves[0];
   byId("curves").replaceChildren(...state.curves.map((each) => {
-    const button = element("button", each.status === "stale" ? "warn" : "", each.curve);
+    const button = element("button", each.reason ? "warn" : "", each.curve);
     button.setAttribute("aria-pressed", each === curve);
     button.onclick = () => { chosen.curve = each.curve; drawCurves(latest); };
     return button;
@@ -118,7 +118,7 @@ function drawMarks({ marks }) {
 
 function drawAttention(state) {
   const items = [
-    ...state.curves.filter((curve) => curve.status === "stale").map((curve) => ["stale", `${curve.curve}: ${curve.reason}`]),
+    ...state.curves.filter((curve) => curve.reason).map((curve) => ["stale", `${curve.curve}: ${curve.reason}`]),
     ...Object.entries(state.held).map(([name, level]) => ["held", `${name} at ${level} awaits confirmation`]),
     ...(state.old.length ? [["old", `No recent quote for ${state.old.join(", ")}`]] : []),
     ...state.unpriced.map((trade) => ["unpriced", `${trade.book} ${trade.trade_id}: ${trade.reason}`]),
