@@ -68,10 +68,19 @@ def test_a_jump_counts_once_it_is_confirmed(confirmation):
     assert not run.reasons
 
 
-def test_overnight_only_a_change_of_units_is_held():
-    run = Run().feed(day(), quote(X, 7.87), day(days(1)), quote(X, 0.0787))
+@pytest.mark.parametrize("slip", [0.0787, 0.787, 78.7])
+def test_overnight_only_a_slipped_decimal_point_is_held(slip):
+    run = Run().feed(day(), quote(X, 7.87), day(days(1)), quote(X, slip))
     assert run.reasons == ["held_jump"]
-    assert run.feed(quote(X, 12.0)).level(X) == 12.0
+    assert run.feed(quote(X, 45.0)).level(X) == 45.0
+
+
+def test_a_quote_stamped_next_year_does_not_stop_others_from_ageing():
+    wrong = quote("FTIIE.OIS.1x1", 7.0, time=at("09:00:00", days(365)))
+    assert (
+        Run().feed(day(), wrong, sides("a", 7.5, 7.52), sides("b", 7.0, 7.02, "13:00:00")).level(X)
+        == 7.01
+    )
 
 
 def test_the_jump_is_a_setting():

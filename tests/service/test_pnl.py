@@ -356,3 +356,112 @@ def test_dollars_paid_today_are_explained_by_spot():
         "market_explain"
     ]
     assert (split["total"], split["by_curve"]["FX"]) == pytest.approx((1e5, 1e5), abs=0.02)
+
+
+def total_pnl(run):
+    """Over all its days."""
+    return sum({event["date"]: event["pnl"] for event in run.all("book_pnl", book="desk")}.values())
+
+
+def through(run, *offsets):
+    for n in offsets:
+        run.feed(*next_day(days(n), dt.date.fromisoformat(run.book["date"]))).restart()
+    return run
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        swap(version=3, fixed_rate=6.0),
+        ending("unwind", version=3, cash=7.0),
+        ending("cancel", version=3),
+    ],
+)
+def test_a_version_that_overrides_an_unwind_ends_the_same_a_day_later(later):
+    booked = [*opening(), swap(fixed_rate=6.0), ending("unwind", cash=1e6)]
+    same_day, next_one = (
+        through(Run().feed(*booked, later), 1),
+        through(Run().feed(*booked), 1).feed(later),
+    )
+    assert total_pnl(next_one) == pytest.approx(total_pnl(same_day), abs=0.02)
+    assert total_pnl(through(next_one, 2)) == pytest.approx(
+        total_pnl(through(same_day, 2)), abs=0.03
+    )
+
+
+FUTURE = trade(
+    "s",
+    product="swap_future",
+    periods=130,
+    expiry="2026-06-17",
+    side="receive",
+    contracts=100,
+    rate=8.3,
+)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        FUTURE | {"version": 2, "rate": 8.05},
+        FUTURE | {"version": 2, "side": "pay"},
+        FUTURE | {"version": 2, "periods": 26},
+        ending("cancel"),
+    ],
+)
+def test_correcting_a_future_takes_back_the_margin_that_it_has_settled(change):
+    at_once, late = (
+        through(Run().feed(*opening(), FUTURE, change), 1, 2, 3),
+        through(Run().feed(*opening(), FUTURE), 1, 2).feed(change),
+    )
+    assert parts(late.book) & {"amended", "closed"}
+    assert total_pnl(through(late, 3)) == pytest.approx(total_pnl(at_once), abs=0.02)
+
+
+def test_a_te28_ends_on_its_fixing_however_late_that_comes():
+    te28 = trade("s", product="te28_future", expiry=days(1), side="pay", contracts=1000, rate=7.3)
+    run = through(Run().feed(*opening(), te28), 2, 3).feed(fixing("TIIE28", days(1), 8.0))
+    prices = [round(100_000 / (1 + rate * 0.00077777), 2) for rate in (7.3, 8.0)]
+    assert run.trades("pnl")["s"] == run.book["explain"]["fixing"] > 0
+    assert (total_pnl(through(run, 7, 8)), run.book["npv"]) == (
+        pytest.approx(1000 * (prices[0] - prices[1]), abs=0.02),
+        0,
+    )
+
+
+def test_a_strip_stays_priced_long_after_its_first_series_has_expired():
+    strip = trade(
+        "s", product="engrapado", expiry=days(8), months=12, side="pay", contracts=10, rate=7.3
+    )
+    assert through(Run().feed(*opening(), strip), 8, 80, 140, 141).book["unpriced"] == 0
+
+
+def test_a_correction_survives_a_close_at_which_the_trade_was_unpriced():
+    ois, corrected = swap(start=days(-29)), fixing("FTIIE", days(-5), 9.0)
+    whole = through(through(Run().feed(*opening(), ois), 1, 2).feed(corrected), 3)
+    run = through(Run().feed(*opening(), ois), 1).feed(day(days(2)), corrected)
+    assert run.book["unpriced"] == 1
+    assert total_pnl(run.feed(*next_day(days(3), TOMORROW)).restart()) == pytest.approx(
+        total_pnl(whole), abs=0.03
+    )
+
+
+def test_a_matured_trade_reports_a_correction_and_its_reversal():
+    run = through(Run().feed(*opening(), PAYS_TOMORROW | {"periods": 1}), 1, 2)
+    assert run.feed(fixing("TIIE28", FIXED_ON, RATE + 0.36)).trades("pnl") == {
+        "s": pytest.approx(28_000, abs=0.01)
+    }
+    assert run.feed(fixing("TIIE28", FIXED_ON, RATE)).trades("pnl") == {"s": 0}
+
+
+def test_an_opening_mark_cannot_be_slipped_into_the_held_version():
+    assert Run().feed(*opening(), swap(), swap(opening_npv=5.0)).reasons == ["version_conflict"]
+
+
+def test_history_may_come_with_a_day_on_which_a_book_has_gone():
+    run = through(
+        Run().feed(*opening(), swap(), swap(book="gone"), ending("cancel", book="gone")), 1
+    )
+    assert run.feed(
+        day(days(2)), {"type": "history", "date": days(-1), "levels": {TICK: 7.0}}
+    ).fresh("margin", date=str(days(2)))

@@ -21,7 +21,7 @@ NEXT_DAY = {"type": "day", "date": "2026-03-16"}
 
 def restored(records=STATE, **settings):
     run = Run("cme", **settings)
-    run.revaluer.restore(records)
+    run.revaluer.restore(dict(records))
     return run
 
 

@@ -109,7 +109,7 @@ class Run:
         self.state = {key: value for key, value in self.state.items() if value is not None}
         self.settings = self.settings.model_copy(update=changes)
         self.revaluer = Revaluer(self.settings, self.settings.curve_set())
-        self.revaluer.restore(self.state)
+        self.revaluer.restore(dict(self.state))
         return self
 
     def all(self, kind, events=None, **match):

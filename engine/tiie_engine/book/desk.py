@@ -131,7 +131,7 @@ class Desk:
         self.revalue()
         ledger, closing = self.ledger, self.market
         if closing and self.sheet:
-            self._settle_futures(closing, day)
+            self._settle_futures(self.sheet)
             self.remember(closing.today, closing.levels)
             self.closing = replace(closing, fixings=self.fixings)
             self._carry_over(self.sheet, day)
@@ -159,23 +159,23 @@ class Desk:
         self.official, self.sheet = None, None
         self.other_moves += 1
 
-    def _settle_futures(self, closing: FittedMarket, day: int) -> None:
-        rates = {name: Series(name).to_tick(Series(name).rate(closing)) for name in self.series}
-        self.fixings = self.fixings.updated(
-            {
-                name: {closing.today: rate}
-                for name, rate in rates.items()
-                if not math.isnan(rate) and Series(name).expiry >= closing.today
-            }
-        )
-        gone = {
-            name
-            for name in self.series
-            if Series(name).expiry < closing.today - 2 * _CORRECTION_DAYS
-        }
+    def _settle_futures(self, sheet: Sheet) -> None:
+        market, settled = sheet.market, {}
+        for series in map(Series, self.series):
+            rate, last = (
+                series.to_tick(series.rate(market)),
+                self.fixings.last_before(series.name, market.today),
+            )
+            # After expiry only a late or corrected fixing can settle it again.
+            if not math.isnan(rate) and (
+                series.expiry >= market.today or (last and last[1] != rate)
+            ):
+                settled[series.name] = {market.today: rate}
+        unheld = self.series - {mark.name for mark in sheet.marks}
+        gone = {name for name in unheld if Series(name).expiry < market.today - _CORRECTION_DAYS}
         self.series -= gone
-        kept = {name: held for name, held in self.fixings.rates.items() if name not in gone}
-        self.fixings = Fixings(self.fixings.conventions, kept)
+        kept = {name: rates for name, rates in self.fixings.rates.items() if name not in gone}
+        self.fixings = Fixings(self.fixings.conventions, kept).updated(settled)
 
     def _carry_over(self, sheet: Sheet, day: int) -> None:
         """Rewrite the few positions that do not simply open tomorrow at today's closing NPV."""
@@ -197,6 +197,7 @@ class Desk:
                         opening=opening,
                         since=int(rows["since"][row]),
                         opening_terms=before,
+                        owed=float(np.nan_to_num(rows["corrected"][row])),
                     )
                 )
             else:

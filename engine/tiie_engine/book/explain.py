@@ -26,7 +26,7 @@ SUMMED = (
     "base",
 )
 ROW = np.dtype(
-    [(name, "f8") for name in (*SUMMED, "unwind")]
+    [(name, "f8") for name in (*SUMMED, "unwind", "owed", "corrected")]
     + [(name, "i4") for name in ("book", "needs", "booked", "since", "until", "last_day")]
     + [("group", "i1")]
     + [(name, "?") for name in ("current", "standing", "changed", "active", "priced")]
@@ -44,32 +44,45 @@ class Explainer:
         """`before` holds the opening terms of the rows that have `changed`."""
         live = self._units.market
         worth = _Worth(self, rows, trades, matrix)
-        cash = worth.cash(live)
+        cash, rows["margin"] = worth.cash(live), worth.margin
         cash[0] += rows["unwind"]
-        rows["margin"] = worth.margin
-        held = rows["group"] == HELD
-        for name in ("carry", "roll_down", "fixing", "amended", "base"):
+        for name in ("carry", "roll_down", "fixing", "amended", "base", "corrected"):
             rows[name] = 0
         if self._steps and (rows["group"] != NEW).any():
-            steps = self._steps
-            path = [steps.carried, steps.rolled, steps.opening]
-            values = np.array([rows["opening"], *map(worth.on, path)])
-            base, corrected = values[-1].copy(), worth.corrections(steps)
+            earlier = worth
             if rows["changed"].any():
                 earlier = _Worth(self, rows, before, weigh(before, self._units, rows["booked"]))
-                values[1:] = np.where(rows["changed"], list(map(earlier.on, path)), values[1:])
-                corrected = np.where(rows["changed"], earlier.corrections(steps), corrected)
-            for k in range(1, len(values)):  # a step that cannot be valued explains nothing
-                values[k] = np.where(np.isnan(values[k]), values[k - 1], values[k])
-            base = np.where(np.isnan(base), values[-1], base)
-            corrected *= (rows["group"] == HELD) | (rows["last_day"] > 0)  # a cancel owes nothing
-            cash += corrected
-            correction = in_pesos(corrected, steps.opening)
-            carry, roll_down, fixing = np.diff(values, axis=0)
-            rows["carry"], rows["roll_down"] = carry * held, roll_down * held
-            rows["fixing"], rows["base"] = (fixing + correction) * held, (base + correction) * held
-            rows["amended"] = (base - values[-1]) * held
+            cash += self._walk(self._steps, rows, worth, earlier)
         rows["cash"], rows["usd_cash"] = cash
+
+    @staticmethod
+    def _walk(steps: Steps, rows: Columns, worth: "_Worth", earlier: "_Worth") -> Floats:
+        """Fill in the parts, and return the cash that restates earlier days."""
+        path, changed = [steps.carried, steps.rolled, steps.opening], rows["changed"]
+        values = np.array([rows["opening"], *map(worth.on, path)])
+        base, corrected = values[-1].copy(), worth.corrections(steps)
+        resettled = np.zeros(len(rows))
+        if earlier is not worth:
+            values[1:] = np.where(changed, list(map(earlier.on, path)), values[1:])
+            corrected = np.where(changed, earlier.corrections(steps), corrected)
+            # A future has paid out what a swap would still hold as NPV, so new terms reach back.
+            resettled = np.nan_to_num(worth.past_margin() - earlier.past_margin()) * changed
+        for k in range(1, len(values)):  # a step that cannot be valued explains nothing
+            values[k] = np.where(np.isnan(values[k]), values[k - 1], values[k])
+        base = np.where(np.isnan(base), values[-1], base) + resettled
+        corrected[0] += rows["owed"]
+        corrected *= rows["last_day"] > 0  # a cancelled trade is owed nothing
+        rows["corrected"] = in_pesos(corrected, steps.opening)
+        held, (carry, roll_down, fixing) = rows["group"] == HELD, np.diff(values, axis=0)
+        rows["carry"], rows["roll_down"] = carry * held, roll_down * held
+        rows["fixing"] = (fixing + rows["corrected"]) * held
+        rows["amended"], rows["base"] = (
+            (base - values[-1]) * held,
+            (base + rows["corrected"]) * held,
+        )
+        rows["margin"] += resettled
+        corrected[0] += resettled
+        return corrected
 
     def values(self, market: FittedMarket) -> Floats:
         valuation = self._valuations.get(market)
@@ -101,6 +114,10 @@ class _Worth:
         return apply(self._matrix, self._explainer.values(market)) + in_pesos(
             self.cash(market), market
         )
+
+    def past_margin(self) -> Floats:
+        booked, fixings = self._rows["booked"], self._explainer.live.fixings
+        return variation_margin(self._trades, fixings, booked, booked, self._rows["since"])
 
     def corrections(self, steps: Steps) -> Floats:
         """What corrected fixings add to the cash that earlier days have already counted."""

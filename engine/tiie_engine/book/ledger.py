@@ -31,6 +31,7 @@ class Position:
     opening: float | None = None  # its last mark, if that is not the previous close's
     since: int | None = None  # the date of that mark
     opening_terms: Product | None = None  # if they have changed since
+    owed: float = 0.0  # corrections to its cash from days on which it was unpriced
 
 
 class Ledger:
@@ -46,40 +47,37 @@ class Ledger:
     def book(self, key: Key, version: int, terms: Product, opening_npv: float | None) -> None:
         held = self.positions.get(key)
         if held and version <= held.version:
-            if (
-                version == held.version
-                and held.status != "matured"
-                and (held.status, held.terms) != ("live", terms)
-            ):
+            remarked = (
+                held.new and held.day == self.today and opening_npv not in (None, held.opening)
+            )
+            differs = held.status != "matured" and (held.status, held.terms) != ("live", terms)
+            if version == held.version and (differs or remarked):
                 raise self._conflict(held)
             return
-        if held is None or not self.counts_today(held):
+        if held and self.counts_today(held):
+            start = self.as_of_today(held)
+        elif held and held.status == "unwound":
+            start = replace(self._reopened(held), new=True)
+        else:
             self._admit(key)
-            self.put(
-                Position(
-                    *key,
-                    version,
-                    "live",
-                    terms,
-                    self.last_close,
-                    day=self.today,
-                    new=True,
-                    opening=opening_npv or 0.0,
-                    since=self.last_close,
-                )
+            start = Position(
+                *key,
+                version,
+                "live",
+                terms,
+                self.last_close,
+                day=self.today,
+                new=True,
+                opening=0.0,
+                since=self.last_close,
             )
-            return
-        amended = replace(
-            self.as_of_today(held),
-            version=version,
-            status="live",
-            terms=terms,
-            ended=None,
-            cash=0.0,
-        )
-        if amended.new and opening_npv is not None:
-            amended.opening = opening_npv
-        self.put(amended)
+        if start.version != version:
+            start = replace(
+                start, version=version, status="live", terms=terms, ended=None, cash=0.0
+            )
+        if start.new and opening_npv is not None:
+            start = replace(start, opening=opening_npv)
+        self.put(start)
 
     def end(self, key: Key, version: int, cash: float | None) -> None:
         """An unwind if there is `cash`, else a cancel."""
@@ -89,37 +87,47 @@ class Ledger:
             if version == held.version and (held.status, held.cash) != (status, cash or 0.0):
                 raise self._conflict(held)
             return
-        if held and self.counts_today(held) and (cash is None or held.terms):
-            terms = None if cash is None else held.terms
-            self.put(
-                replace(
-                    self.as_of_today(held),
-                    version=version,
-                    status=status,
-                    terms=terms,
-                    ended=self.today,
-                    cash=cash or 0.0,
-                )
-            )
-        elif cash is None and not (held and held.status == "unwound"):
-            # A cancel may overtake its trade, which must then stay out.
+        if held and self.counts_today(held) and (cash is None or held.status != "cancelled"):
+            start = self.as_of_today(held)
+        elif held and held.status == "unwound":
+            start = self._reopened(held)
+        elif cash is None:  # a cancel may overtake its trade, which must then stay out
             self._admit(key)
-            self.put(Position(*key, version, status, None, self.last_close, self.today))
+            start = Position(*key, version, status, None, self.last_close)
         else:
             state = f"is {held.status}" if held else "was never booked"
             raise InputError(f"trade_id: {key[1]!r} in book {key[0]!r} {state}", "unknown_trade")
+        terms = None if cash is None else start.terms
+        self.put(
+            replace(
+                start,
+                version=version,
+                status=status,
+                terms=terms,
+                ended=self.today,
+                cash=cash or 0.0,
+            )
+        )
+
+    def _reopened(self, unwound: Position) -> Position:
+        """For a version that overrides an earlier day's unwind, whose cash was the last mark."""
+        return replace(unwound, day=self.today, opening=unwound.cash, since=unwound.ended)
 
     def counts_today(self, position: Position) -> bool:
         """Whether it has a value or a P&L today, as opposed to being only a memory of a version."""
-        return position.status == "live" or (
-            position.day == self.today and (position.new or position.opening_terms is not None)
+        if position.status == "live":
+            return True
+        return position.day == self.today and (
+            position.opening is not None or position.opening_terms is not None
         )
 
-    def put(self, position: Position) -> None:
-        key = (position.book, position.trade_id)
-        self.positions[key] = position
+    def restore(self, position: Position) -> Key:
+        self.positions[key := (position.book, position.trade_id)] = position
         self.books.add(position.book)
-        self.touched.add(key)
+        return key
+
+    def put(self, position: Position) -> None:
+        self.touched.add(key := self.restore(position))
         self.pending[key] = None
 
     def forget(self, key: Key) -> None:
@@ -129,9 +137,19 @@ class Ledger:
     def as_of_today(self, held: Position) -> Position:
         if held.day != self.today:
             return replace(
-                held, day=self.today, new=False, opening=None, since=None, opening_terms=held.terms
+                held,
+                day=self.today,
+                new=False,
+                opening=None,
+                since=None,
+                opening_terms=held.terms,
+                owed=0.0,
             )
-        return held if held.new or held.opening_terms else replace(held, opening_terms=held.terms)
+        return (
+            held
+            if held.new or held.opening_terms or not held.terms
+            else replace(held, opening_terms=held.terms)
+        )
 
     def _admit(self, key: Key) -> None:
         if key[0] not in self.books and len(self.books) >= self._max_books:

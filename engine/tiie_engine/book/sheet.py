@@ -17,6 +17,7 @@ from tiie_engine.book.explain import CLOSED, HELD, NEW, ROW, SUMMED, Explainer
 from tiie_engine.book.ledger import Position
 from tiie_engine.book.totals import GrowingWeights, Weights
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.products.base import Mark
 from tiie_engine.valuation.cash import cash_of, in_pesos
 from tiie_engine.valuation.pricing import why_unpriced
 from tiie_engine.valuation.trades import GrowingTrades, Trades, kinds
@@ -78,6 +79,10 @@ class Sheet:
     def weights(self) -> Weights:
         """A line for each group of each book."""
         return self._weights.current(GROUPS * len(self.books))
+
+    @property
+    def marks(self) -> list[Mark]:
+        return self._trades.whole().marks
 
     def rows_of(self, book: int) -> Ints:
         """Retired rows included."""
@@ -176,6 +181,7 @@ class Sheet:
                     fresh and p.opening_terms is not None,
                     opening,
                     p.cash,
+                    p.owed * fresh,
                 )
             )
         names = (
@@ -188,6 +194,7 @@ class Sheet:
             "changed",
             "opening",
             "unwind",
+            "owed",
         )
         given = np.array(facts, [(name, ROW[name]) for name in names])
         rows = Columns(ROW, {name: given[name] for name in names})
@@ -217,12 +224,14 @@ class Sheet:
         if layout is not self.valuation.layout:
             self.valuation = Valuation(layout, self.market, self.valuation)
         cash = in_pesos(np.array([rows["cash"], rows["usd_cash"]]), self.market)
-        rows["priced"] = np.isfinite(apply(matrix, self.valuation.values) + cash + rows["opening"])
-        rows["active"] = (
-            (rows["last_day"] > rows["since"])
-            | (rows["group"] != HELD)
+        npv = apply(matrix, self.valuation.values)
+        rows["priced"] = np.isfinite(npv + cash + rows["opening"])
+        # Once a row has been worth reporting it stays so, or its last report would stand.
+        rows["active"] |= (
+            _outstanding(rows)
             | rows["changed"]
             | (cash != 0)
+            | ~(np.abs(npv) + np.abs(rows["opening"]) < 0.005)
         )
         needs = np.bitwise_or.reduceat(
             np.append(layout.bits[matrix.indices], 0), matrix.indptr[:-1]
@@ -241,7 +250,7 @@ class Sheet:
         counted, lines = rows["current"] & rows["priced"], rows["book"] * GROUPS + rows["group"]
         columns = [np.where(counted, rows[name], 0) for name in SUMMED]
         columns += [
-            rows["current"] & rows["standing"] & rows["active"],
+            rows["current"] & rows["standing"] & _outstanding(rows),
             rows["current"] & ~rows["priced"],
         ]
         sums = self.sums.reshape(-1, len(COLUMNS))
@@ -271,3 +280,9 @@ class Sheet:
                         currency, market.today, index, int(flow["start"]), int(flow["end"])
                     )
         return "it has no value at the previous close"
+
+
+def _outstanding(rows: Columns) -> Bools:
+    """Whether a trade was booked or ended today, or had not yet matured at the last close."""
+    outstanding: Bools = (rows["last_day"] > rows["since"]) | (rows["group"] != HELD)
+    return outstanding

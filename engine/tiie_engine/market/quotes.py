@@ -138,6 +138,8 @@ class QuoteBoard:
         self.touched.update(self.screens)
         for name, screen in self.screens.items():
             screen.previous, screen.held, screen.session = closing.get(name), None, Session()
+            for quote in screen.sources.values():
+                screen.at = quote.at = min(quote.at, now)
 
     def forget(self, name: str) -> None:
         del self.screens[name]
@@ -168,12 +170,15 @@ class QuoteBoard:
         if (level := screen.level) is None:
             return None
         kind = instrument(name).kind
-        # Overnight anything may happen, except that percent turns into decimals.
-        limit = self._jump_limit(kind, level) if screen.session.range else math.inf
+        limit = self._jump_limit(kind, level)
         for side in (quote.mid, quote.bid, quote.ask):
-            if side is not None and (
-                abs(side - level) > limit or (kind is RATE and _slipped(side, level))
-            ):
+            if side is None:
+                continue
+            if abs(side - level) > limit:
+                # Overnight anything may happen, except that the decimal point moves.
+                if screen.session.range or _slipped(side, level):
+                    return side
+            elif kind is RATE and level >= 1 and 0 < side < level / 50:  # a decimal for a percent
                 return side
         return None
 
@@ -211,8 +216,9 @@ class QuoteBoard:
 
 
 def _slipped(new: float, level: float) -> bool:
-    """Whether a rate is about a hundredth of its level: a decimal sent for a percent."""
-    return abs(level) >= 1 and 0.007 < new / level < 0.013
+    """Whether a number is its level with the decimal point in the wrong place."""
+    places = math.log10(abs(new)) - math.log10(abs(level)) if new * level > 0 else 0
+    return abs(places) > 0.5 and abs(places - round(places)) < 0.12
 
 
 def _level(quotes: Iterable[Quote]) -> float | None:

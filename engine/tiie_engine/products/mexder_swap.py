@@ -128,9 +128,8 @@ def _running_start(old: Backload, conventions: Conventions) -> int:
     calendar, span = conventions.calendar(), PERIOD * (old.settlements_left - 1)
     running, last = to_day(old.running_end), to_day(old.last_end)
     for end in range(running, running - 7, -1):
-        if running in (end, calendar.following(end)) and last in (
-            end + span,
-            calendar.following(end + span),
+        if running <= calendar.following(end) and end + span <= last <= calendar.following(
+            end + span
         ):
             return end - PERIOD
     raise InputError(

@@ -96,6 +96,8 @@ class Series:
     def rate(self, market: FittedMarket) -> float:
         """The mark. After expiry it is the final settlement rate."""
         if self.expiry < market.today:
+            if not self.periods and not math.isnan(fixed := self.fixing(market)):
+                return self.to_tick(fixed)
             final = market.fixings.last_before(self.name, market.today)
             return final[1] if final else math.nan
         return self.mark(market, self.theoretical_rate(market))

@@ -143,6 +143,12 @@ class Publisher:
         if "margin" in self._risk_owed and self._sheet:
             self._risk_owed["margin"].update(range(len(self._sheet.books)))
 
+    def end_day(self) -> None:
+        """Let go of the sheet, after a flush. All of the next one will be published."""
+        if self._sheet:
+            self._sheet = None
+            del self.books, self.trades
+
     def resume(self, desk: Desk, *, owed: bool) -> None:
         """After a restore: what was committed is not published again, but what was `owed` is."""
         sheet = self._sheet = desk.sheet

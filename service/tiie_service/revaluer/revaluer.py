@@ -5,7 +5,6 @@ hash to it, so a book is whole in one task whichever partitions its trades were 
 """
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -57,7 +56,8 @@ class Revaluer:
         self._outbox, self._saved = Outbox(task), state.Saved()
         self._quotes_topic = f"{settings.prefix}.quotes"
 
-    def restore(self, records: Mapping[bytes, bytes]) -> None:
+    def restore(self, records: dict[bytes, bytes]) -> None:
+        """Uses up the trades in `records`, so that a large book is never in memory twice."""
         progress, wanted = state.read_progress(records), self.desk.curve_set
         if progress is None:
             return
@@ -77,10 +77,8 @@ class Revaluer:
         self.desk.revalue()
         self.publisher.resume(self.desk, owed=progress.owes)
 
-    def _restore_across_a_new_calendar(
-        self, records: Mapping[bytes, bytes], stored: CurveSet
-    ) -> None:
-        before, _ = state.load(records, stored, self.desk.rules, self._outbox)
+    def _restore_across_a_new_calendar(self, records: dict[bytes, bytes], stored: CurveSet) -> None:
+        before, _ = state.load(dict(records), stored, self.desk.rules, self._outbox)
         before.pin_openings()
         self.desk, self._saved = state.load(
             records, self.desk.curve_set, self.desk.rules, self._outbox
@@ -183,14 +181,12 @@ class Revaluer:
     def _when(self, event: inputs.Event, record: Record) -> float:
         """The market's time for an event: its own, or when it was written, or that of the last.
 
-        The time of writing says nothing about a past day that is being sent now.
+        A time far from the valuation date is not the market's: a past day is being sent now, or
+        a clock is wrong. Believing it would make every other quote look old.
         """
-        if event.time:
-            return event.time.timestamp()
-        board, written = self.desk.board, record.timestamp
-        return (
-            written if written and abs(written - board.window[0]) < _LIVE_SECONDS else board.clock
-        )
+        board = self.desk.board
+        at = event.time.timestamp() if event.time else record.timestamp
+        return at if at and at - board.window[0] < _LIVE_SECONDS else board.clock
 
     def _quote(self, event: inputs.Quote, at: float) -> None:
         event.check()
@@ -232,6 +228,7 @@ class Revaluer:
                 self._publish(flush=True)  # the closing values go out whole before the date moves
             window = local_time(event.date, 13), local_time(event.date, 14)
             start = event.time.timestamp() if event.time else local_time(event.date, 0)
+            self.publisher.end_day()
             self.desk.open_day(day, window, start)
             self.progress.time = start
 

@@ -5,6 +5,7 @@ trades again, on the one valuation path. Dates are days from 1970-01-01.
 """
 
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -189,15 +190,16 @@ def stored_curve_set(records: Mapping[bytes, bytes]) -> CurveSet:
 
 
 def load(
-    records: Mapping[bytes, bytes], curve_set: CurveSet, rules: DeskRules, outbox: Outbox
+    records: dict[bytes, bytes], curve_set: CurveSet, rules: DeskRules, outbox: Outbox
 ) -> tuple[Desk, Saved]:
     desk, saved = Desk(curve_set, rules), Saved()
     single: dict[str, dict[str, Any]] = {}
     fixings: dict[str, list[Any]] = {}
-    for key, value in records.items():
-        (kind, *name), record = _read(key, value)
+    for key in list(records):
+        (kind, *name), record = _read(key, value := records[key])
         if kind == "trade":
-            desk.ledger.put(_position(record))
+            desk.ledger.restore(_position(record))
+            del records[key]
         elif kind == "screen":
             desk.board.screens[name[0]] = _SCREEN.validate_python(record["screen"])
         elif kind == "seq":
@@ -210,7 +212,7 @@ def load(
         else:
             single[kind] = record
     _load_markets(desk, single, fixings)
-    desk.ledger.touched, desk.ledger.pending, saved.history = set(), {}, dict(desk.history)
+    saved.history = dict(desk.history)
     return desk, saved
 
 
@@ -259,6 +261,7 @@ def _adapter(product: str) -> TypeAdapter[Product]:
 
 def _position(record: dict[str, Any]) -> Position:
     fields = record["position"]
+    fields["book"], fields["status"] = sys.intern(fields["book"]), sys.intern(fields["status"])
     for name, product in zip(("terms", "opening_terms"), record["products"], strict=True):
         if product:
             fields[name] = _adapter(product).validator.validate_python(fields[name])
