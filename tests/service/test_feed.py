@@ -80,3 +80,15 @@ async def test_quotes_pass_a_trade_that_is_waiting():
         SECOND: [(1, b"in an open transaction")],
     }
     assert await taken(written, FIRST, QUOTES) == [[], [b"quote"]]
+
+
+async def test_a_catch_up_takes_one_day_at_a_time():
+    reader = SlowReader({QUOTES: [(1, DAY), (2, b"quote"), (3, DAY), (4, b"next")]})
+    feed = Feed(reader, QUOTES, dict.fromkeys(reader.logs, 0))
+    filling = asyncio.create_task(feed.fill())
+    reader.deliveries.put_nowait(QUOTES)
+    assert [[record.value for record in await feed.take(100, 1)] for _ in range(2)] == [
+        [DAY, b"quote"],
+        [DAY, b"next"],
+    ]
+    filling.cancel()

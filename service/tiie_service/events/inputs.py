@@ -207,3 +207,4 @@ def type_of(model: Any) -> str:
 
 BOOK_TYPES = tuple(map(type_of, (Trade, *ENDING_MODELS)))
 INPUT_TYPES = (*map(type_of, MARKET_MODELS), *BOOK_TYPES)
+BOUNDARIES = ("day", "close")  # the market events whose order among the trades matters

@@ -14,7 +14,9 @@ from contextlib import suppress
 from itertools import groupby
 from operator import attrgetter
 
+from tiie_service.events.decode import peek
 from tiie_service.events.envelope import Record
+from tiie_service.events.inputs import BOUNDARIES
 from tiie_service.transport.base import Offsets, Partition, Reader
 
 _BUFFERED_RECORDS, _BUFFERED_BYTES = 20_000, 32 * 2**20  # for each partition
@@ -28,13 +30,14 @@ class Feed:
         reader.seek(start)
         self._reader, self._quotes = reader, quotes
         self._waiting: dict[Partition, list[Record]] = {partition: [] for partition in start}
-        self._boundaries: deque[int] = deque()  # offsets of waiting quotes that may be one
+        self._boundaries: deque[int] = deque()  # offsets of the waiting `day` and `close` events
         self._bytes = dict.fromkeys(start, 0)
         self._read: Offsets = start
         # Everything older than a record that was in `_seen` lies before `_ends`.
         self._seen: Offsets = start
         self._ends: Offsets = start
         self._latest_ends: Offsets = start
+        self._crossed = False  # whether this release has a boundary in it yet
         self._news = asyncio.Event()
         self.heard = time.monotonic()  # when the log last answered
 
@@ -77,7 +80,8 @@ class Feed:
         self._waiting[partition] += records
         self._bytes[partition] += len(together)
         if partition == self._quotes and _may_be_a_boundary(together):
-            self._boundaries += (r.offset for r in records if _may_be_a_boundary(r.value or b""))
+            suspects = (record for record in records if _may_be_a_boundary(record.value or b""))
+            self._boundaries += (r.offset for r in suspects if peek(r.value, "type") in BOUNDARIES)
 
     async def watch_lag(self) -> None:
         """This also shows that the log is there, which a quiet poll does not."""
@@ -97,6 +101,7 @@ class Feed:
 
     async def _release(self, most: int) -> list[Record]:
         records: list[Record] = []
+        self._crossed = False
         if self._merge(records, most):
             seen = self._read
             self._ends = self._latest_ends = await self._reader.ends()
@@ -125,6 +130,11 @@ class Feed:
                 not other and self._read[p] < self._ends[p] for p, other in self._waiting.items()
             ):
                 return False
+            if is_quote:
+                if self._crossed:  # each one publishes the whole book, so one a transaction
+                    self._news.set()
+                    return False
+                self._crossed = True
             count = 1 if is_quote else max(self._count(partition, self._seen[partition], until), 1)
             self._move(partition, records, min(count, most - len(records)))
         return False
@@ -162,5 +172,5 @@ def _time(record: Record) -> float:
 
 
 def _may_be_a_boundary(value: bytes) -> bool:
-    """Whether it can hold a `day` or a `close`, even spelt with escapes. It may err on yes."""
+    """A quick look for a `day` or a `close`, which may be spelt with escapes."""
     return b'"day"' in value or b'"close"' in value or b"\\" in value

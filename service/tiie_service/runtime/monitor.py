@@ -24,12 +24,13 @@ from tiie_service.events.envelope import MEXICO_CITY, Fields, Output, Record, lo
 from tiie_service.events.inputs import INPUT_TYPES
 from tiie_service.revaluer.book_feed import book_fields
 from tiie_service.revaluer.revaluer import Revaluer, Tally
+from tiie_service.runtime.trail import Trail
 from tiie_service.settings import OutputType
 from tiie_service.transport.base import Offsets
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _LATENCY_SAMPLES = 20  # a cycle's quotes are sampled evenly, to keep a burst cheap
-_TRAILS, _TRAIL_POINTS = 1000, 600
+_TRAILS = 1000
 
 
 @dataclass(slots=True)
@@ -58,21 +59,6 @@ class Cycle:
             len(board.held()),
             len(board.old(board.clock)),
         )
-
-
-@dataclass(slots=True)
-class Trail:
-    """A figure through the day, thinned as it grows so that it never takes more room."""
-
-    points: list[tuple[float, float]] = field(default_factory=list)
-    step: float = 1.0
-
-    def add(self, at: float, value: float) -> None:
-        if len(self.points) > 1 and self.points[-1][0] - self.points[-2][0] < self.step:
-            self.points.pop()
-        self.points.append((at, value))
-        if len(self.points) > _TRAIL_POINTS:
-            self.points, self.step = self.points[::2], self.step * 2
 
 
 @dataclass(slots=True)

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable, Mapping
 
 from tiie_service.events.decode import peek
-from tiie_service.events.inputs import BOOK_TYPES
+from tiie_service.events.inputs import BOOK_TYPES, BOUNDARIES
 from tiie_service.events.topics import partition_for
 from tiie_service.transport.base import Message, Writer
 
@@ -30,7 +30,7 @@ async def publish(
     sent = 0
     for sent, value in enumerate(values, 1):
         message = address(value, prefix, partitions)
-        if message.key is None and peek(value, "type") in ("day", "close"):
+        if message.key is None and peek(value, "type") in BOUNDARIES:
             for step in (batch, [message]):
                 await writer.commit(step)
                 await asyncio.sleep(_CLOCK_TICK)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from tiie_engine import CurveSet
 from tiie_service.events.envelope import Record
@@ -23,10 +23,11 @@ from tiie_service.revaluer.state import read_progress
 from tiie_service.runtime.feed import Feed
 from tiie_service.runtime.messages import message_for
 from tiie_service.runtime.monitor import Cycle, Monitor
+from tiie_service.runtime.positions import named, resume_from
 from tiie_service.runtime.topics import partition_counts, read_state
 from tiie_service.runtime.worker import Worker
 from tiie_service.settings import Settings, SetupError
-from tiie_service.transport.base import Message, Offsets, Reader, Transport, TransportError, Writer
+from tiie_service.transport.base import Message, Offsets, Transport, TransportError, Writer
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -126,8 +127,11 @@ class Task:
                 transport.reader(inputs) as reader,
             ):
                 revaluer = await self._restore(worker, counts["trades"])
-                feed = Feed(reader, inputs[0], await self._starting_offsets(revaluer, reader))
-                revaluer.progress.offsets = _named(feed.positions)
+                stored, accept_loss = revaluer.progress.offsets, self._settings.accept_lost_input
+                feed = Feed(
+                    reader, inputs[0], await resume_from(stored, reader, accept_loss=accept_loss)
+                )
+                revaluer.progress.offsets = named(feed.positions)
                 seconds = time.monotonic() - began
                 self._setup.monitor.task_began(self.number, revaluer, seconds)
                 log.info(
@@ -162,38 +166,6 @@ class Task:
             revaluer.check_tasks(first)
         await self._compute(worker, partial(revaluer.restore, records))
         return revaluer
-
-    async def _starting_offsets(self, revaluer: Revaluer, reader: Reader) -> Offsets:
-        firsts, ends, stored = (
-            await reader.beginnings(),
-            await reader.ends(),
-            revaluer.progress.offsets,
-        )
-        start = {}
-        for topic, k in firsts:
-            wanted = (
-                0
-                if not stored
-                else stored["quotes"]
-                if topic.endswith(".quotes")
-                else stored["trades"][k]
-            )
-            first, end = firsts[topic, k], ends[topic, k]
-            start[topic, k] = wanted if first <= wanted <= end else first
-            if start[topic, k] != wanted:
-                lost = (
-                    f"task {self.number} needs {topic} partition {k} from offset {wanted}, but it "
-                    f"holds {first} to {end}"
-                )
-                if not self._settings.accept_lost_input:
-                    raise SetupError(
-                        f"{lost}: input has expired or the topic was replaced. Start once with "
-                        "TIIE_ACCEPT_LOST_INPUT=true, then send the day, fixings, quotes and "
-                        "trades "
-                        "again; repeats change nothing."
-                    )
-                log.warning("input was lost", extra={"cause": lost})
-        return start
 
     async def _serve(
         self, writer: Writer, counts: Mapping[str, int], start_risk: Callable[[RiskJob], object]
@@ -237,7 +209,7 @@ class Task:
         revaluer.now = time.time()
         for record in records:
             revaluer.accept(record)
-        revaluer.progress.offsets = _named(positions)
+        revaluer.progress.offsets = named(positions)
         outputs, job = revaluer.cycle(), revaluer.hand_off()
         messages = [message_for(output, prefix, counts) for output in outputs]
         if records or outputs or save or owed != revaluer.publisher.owes:
@@ -274,9 +246,3 @@ class Task:
         """After a failure, restoring is not progress: the task may be about to fail again."""
         if settled or not self._failed:
             self._progressed, self._failed = time.monotonic(), False
-
-
-def _named(positions: Offsets) -> dict[str, Any]:
-    """Positions as events and checkpoints give them. The quotes topic sorts first."""
-    quotes, *trades = (positions[partition] for partition in sorted(positions))
-    return {"quotes": quotes, "trades": trades}
