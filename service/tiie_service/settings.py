@@ -24,16 +24,13 @@ from tiie_engine.market.quotes import QuoteRules
 from tiie_engine.risk.margin import MarginRules
 from tiie_engine.risk.scenarios import STANDARD
 from tiie_service import text
+from tiie_service.errors import SetupError
 
 OutputType = Literal[
     "curve", "future_mark", "close", "book_pnl", "trade_pnl", "risk", "trade_risk", "margin",
     "rejected",
 ]  # fmt: skip
 _QUOTES, _DESK, _MARGIN = QuoteRules(), DeskRules(), MarginRules()
-
-
-class SetupError(Exception):
-    """The command cannot run. The message says what to do about it."""
 
 
 class Settings(BaseSettings):
@@ -170,7 +167,8 @@ class Settings(BaseSettings):
         except ValidationError as error:
             # The offending values stay out of the message, since one may be a secret.
             faults = (
-                f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()
+                f"{'.'.join(p for p in each['loc'] if isinstance(p, str))}: {each['msg']}"
+                for each in error.errors()
             )
             raise SetupError(f"setting {'; '.join(faults)}") from None
 

@@ -179,17 +179,17 @@ def test_a_spread_in_basis_points_and_a_misspelt_term(imported):
         return CLEAN.replace("periods\n", f"periods,{title}\n").replace(",26\n", f",26,{value}\n")
 
     assert imported(with_column("Sobretasa (pb)", 24))[0][0]["spread"] == 0.24
-    assert "put (bp) in its header" in imported(with_column("spread", 24), status=2)[1]
+    assert "put (bp) or (%) in its header" in imported(with_column("spread", 24), status=2)[1]
     assert "misspelt 'spread'" in imported(with_column("Spraed", 0.24), status=2)[1]
-    assert "a swap is in pesos" in imported(with_column("Moneda", "USD"), status=1)[1]
+    assert "of a swap is in pesos" in imported(with_column("Moneda", "USD"), status=1)[1]
     assert imported(with_column("Trader", "AB"))[0][0]["meta"] == {"Trader": "AB"}
 
 
 def test_a_blotter_of_several_products(imported):
     events, _ = imported(
-        "Libro,Folio,Producto,Lado,Contratos,Monto,Títulos,Tasa,Plazo,Vencimiento,Liquidación\n"
+        "Libro,Folio,Producto,Lado,Contratos,Monto,Títulos,Tasa,Plazo,Vencimiento,Liquidación,Cupón\n"
         "a,1,Futuro,Recibe,10,,,8.05,130x1,17-Jun-26,\na,2,Forward,Compra,,1000000,,17.8,,"
-        "15-Ene-27,\na,3,Bono M,Venta,,,5000,7.75,,29-May-31,12-Mar-26\n"
+        "15-Ene-27,\na,3,Bono M,Venta,,,5000,,,29-May-31,12-Mar-26,7.75\n"
     )
     wanted = [
         {
@@ -332,6 +332,92 @@ def test_quote_sheets(imported):
 )
 def test_a_file_that_cannot_be_read_says_why(imported, content, message):
     assert message in imported(content, status=2)[1]
+
+
+ROW = "Folio,Índice,Posición,Nocional,Tasa,Inicio,Plazo\n1,TIIE 28,Paga,1000000,8.6,2026-03-12,13"
+TRAPS = {
+    "no notional": (ROW.replace("Nocional", "Tamaño"), 2, "no column for the notional"),
+    "days or periods": (ROW.replace(",13", ",364"), 2, "put (días) or (periodos)"),
+    "scaled in the title": ("Cifras en millones de pesos\n" + ROW, 2, "put (mdp) or (miles)"),
+    "a spread by another name": (ROW.replace("Plazo", "Plazo,Spread TIIE") + ",0.5", 2, "'spread'"),
+    "a spread in the index": (ROW.replace("TIIE 28", "TIIE 28 + 50 pb"), 1, "not a known index"),
+    "dollars": (ROW.replace("1000000", "USD 1000000"), 1, "is in pesos"),
+    "a forward in pesos": (
+        "Producto,Lado,Monto,Moneda,Tasa,Vencimiento\nForward,Compra,18500000,MXN,18.5,2027-01-15",
+        1,
+        "is in dollars",
+    ),
+    "an unknown status": (
+        ROW.replace("Plazo", "Plazo,Estatus") + ",En disputa",
+        1,
+        "neither a live status",
+    ),
+    "an ended status": (
+        ROW.replace("Plazo", "Plazo,Estatus") + ",Baja",
+        0,
+        "whose status is ended",
+    ),
+    "an Excel error": (ROW.replace("Plazo", "Plazo,MTM") + ",#N/A", 1, "'#N/A' is not a number"),
+    "a maturity off its period": (
+        ROW.replace("Plazo", "Vencimiento").replace(",13", ",2027-03-16"),
+        1,
+        "not 13 periods",
+    ),
+    "a yield for a coupon": (
+        "Producto,Lado,Títulos,Tasa,Vencimiento,Liquidación\nBono,Compra,1,8.9,2031-05-29,2026-03-12",
+        1,
+        "a bono takes no rate",
+    ),
+    "another overnight rate": (
+        "Fecha,Tasa de fondeo gubernamental\n2026-03-02,7.0",
+        2,
+        "no known layout",
+    ),
+    "another term": ("Plazo,Índice,Tasa\n13x1,TIIE 91,7.5", 1, "'TIIE 91' is not"),
+}
+
+
+@pytest.mark.parametrize(("content", "status", "message"), TRAPS.values(), ids=TRAPS)
+def test_what_would_be_misread_is_not_read(imported, content, status, message):
+    events, notes = imported(content, "--index", "TIIE28", status=status)
+    assert (events, message in notes) == ([], True), notes
+
+
+def test_one_trade_or_fixing_given_twice_with_other_values(imported):
+    for content in (
+        f"{ROW}\n{ROW.splitlines()[1].replace('8.6', '8.7')}",
+        "Fecha,TIIE 28\n2026-03-02,7.28\n2026-03-02,7.82",
+    ):
+        assert "row 2 gives the same" in imported(content, status=1)[1]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Curva TIIE 28\nPlazo,Tasa\n13x1,7.5\nTIIE de Fondeo\nPlazo,Tasa\n13x1,7.25",
+        "Plazo (días),TIIE 28,TIIE Fondeo\n364,7.5,7.25",
+    ],
+)
+def test_a_sheet_with_both_indices(imported, content):
+    assert sorted(imported(content)[0], key=str) == [
+        quote("FTIIE.OIS.13x1", 7.25),
+        quote("TIIE28.IRS.13x1", 7.5),
+    ]
+
+
+def test_hidden_sheets_and_formulas_without_a_value_are_not_read(imported):
+    book, (titles, row) = openpyxl.Workbook(), (line.split(",") for line in ROW.splitlines())
+    for sheet, spread in ((book.active, "=1/4"), (book.create_sheet("Canceladas"), 0)):
+        sheet.append([*titles, "Sobretasa"])
+        sheet.append([*row, spread])
+    sheet.sheet_state = "hidden"
+    book.save(saved := io.BytesIO())
+    events, notes = imported(saved.getvalue(), status=1)
+    assert (events, "never calculated" in notes, "2 on the sheet Canceladas (hidden)" in notes) == (
+        [],
+        True,
+        True,
+    )
 
 
 def test_long_work_shows_progress(monkeypatch, capsys):

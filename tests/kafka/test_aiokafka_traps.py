@@ -16,9 +16,10 @@ from tests.kafka.test_transport import values
 from tests.support.events import opening, swap
 from tests.support.instance import Instance, on
 from tests.support.peer import wait_for
+from tiie_service.errors import SetupError
 from tiie_service.events.topics import Topic
 from tiie_service.runtime.topics import read_state
-from tiie_service.settings import Settings, SetupError
+from tiie_service.settings import Settings
 from tiie_service.transport import workarounds
 from tiie_service.transport.base import Message, TransportError
 from tiie_service.transport.kafka import KafkaTransport

@@ -6,9 +6,10 @@ from contextlib import aclosing
 
 import pytest
 
+from tiie_service.errors import SetupError
 from tiie_service.events.topics import Topic
 from tiie_service.runtime.topics import create_topics, read_records
-from tiie_service.settings import Settings, SetupError
+from tiie_service.settings import Settings
 from tiie_service.transport.base import Message, TransportError
 from tiie_service.transport.kafka import KafkaTransport
 from tiie_service.transport.memory import MemoryTransport

@@ -15,7 +15,8 @@ from tests.support.events import Run, day, fixing, lines, next_day, opening, quo
 from tests.support.instance import ROOT, tiie
 from tests.support.markets import days
 from tiie_service.cli import main
-from tiie_service.settings import Settings, SetupError
+from tiie_service.errors import SetupError
+from tiie_service.settings import Settings
 
 EXAMPLE = ROOT / "examples" / "two-days.jsonl"
 
@@ -155,6 +156,15 @@ def test_a_what_if_trade_is_shown_beside_the_book(published, saved):
     assert own["change"] == book["up_100"]
 
 
+def test_choosing_a_book_does_not_put_a_blotters_trades_in_it(published, saved):
+    blotter = saved(
+        "id,index,side,notional,rate,start,periods\n1,FTIIE,pay,1000000,5,2026-03-13,26", "b.csv"
+    )
+    assert (
+        tables("scenario", EXAMPLE, blotter, "--book", "desk")[0][0]["npv"] == published.book["npv"]
+    )
+
+
 def test_hedges_and_their_effectiveness(published):
     (swaps,), ((future,),) = (
         tables("hedge", EXAMPLE),
@@ -203,6 +213,7 @@ def test_verify_reproduces_the_thesis(saved):
         "verify", saved(events), "--curves", "linear", "--lows", saved(quotes("high"), "lows.jsonl")
     )
     assert row["on_lows"] == row["on_highs"]
+    assert tables("verify", EXAMPLE)[0][0]["verdict"] == "no evidence"
 
 
 def test_compare_gives_the_gaps_between_two_replays(saved, tmp_path):

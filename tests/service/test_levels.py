@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.events import Run, at, day, opening, quote, swap
+from tests.support.events import Run, at, day, fixing, opening, quote, swap
 from tests.support.markets import days
 
 X = "FTIIE.OIS.26x1"
@@ -81,6 +81,12 @@ def test_a_quote_stamped_next_year_does_not_stop_others_from_ageing():
         Run().feed(day(), wrong, sides("a", 7.5, 7.52), sides("b", 7.0, 7.02, "13:00:00")).level(X)
         == 7.01
     )
+
+
+def test_a_fixing_whose_decimal_point_has_slipped_needs_confirming():
+    run, slip = Run().feed(*opening()), fixing("TIIE28", days(1), 72.8)
+    assert run.feed(slip, slip).reasons == ["held_jump"] * 2
+    assert not run.feed(slip | {"confirmed": True}, fixing("FTIIE", days(0), 11.0)).reasons
 
 
 def test_the_jump_is_a_setting():

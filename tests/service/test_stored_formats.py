@@ -7,10 +7,10 @@ import pytest
 
 from tests.support.events import Run, opening, swap
 from tiie_engine import Market
+from tiie_service.errors import SetupError
 from tiie_service.events.inputs import TRADE_MODELS
 from tiie_service.events.outputs import OUTPUT_MODELS
 from tiie_service.revaluer import state
-from tiie_service.settings import SetupError
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "format-1"
 INPUT = (SAMPLES / "input.jsonl").read_bytes().splitlines()

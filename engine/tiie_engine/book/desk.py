@@ -5,7 +5,9 @@ how a burst of quotes costs one rebuild.
 """
 
 import math
+from collections import ChainMap
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from tiie_engine.errors import InputError
 from tiie_engine.market.closing import Official, Rule, closing_levels
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
-from tiie_engine.market.quotes import QuoteBoard, QuoteRules
+from tiie_engine.market.quotes import QuoteBoard, QuoteRules, slipped
 from tiie_engine.products.base import Product
 from tiie_engine.products.futures import Future
 from tiie_engine.products.series import Series
@@ -79,10 +81,22 @@ class Desk:
             return self.board.levels()
         return {name: official.level for name, official in self.official.items()}
 
-    def set_fixing(self, index: str, day: int, rate: float) -> None:
-        new = self._new_fixings.get(index, {})
-        if new.get(day, self.fixings.rates.get(index, {}).get(day)) != rate:
-            self._new_fixings.setdefault(index, new)[day] = rate
+    def set_fixing(self, index: str, day: int, rate: float, *, confirmed: bool = False) -> None:
+        held = ChainMap(
+            self._new_fixings.get(index, {}),
+            cast(dict[int, float], self.fixings.rates.get(index, {})),
+        )
+        near = next(
+            (held[d] for gap in range(8) for d in (day - gap, day + gap) if d in held), rate
+        )
+        if not confirmed and abs(rate - near) > self.rules.quotes.max_jump and slipped(rate, near):
+            raise InputError(
+                f"rate: {rate} looks like {index} of {near} with its decimal point slipped; "
+                'if it is right, send it with "confirmed": true',
+                "held_jump",
+            )
+        if held.get(day) != rate:
+            self._new_fixings.setdefault(index, {})[day] = rate
             self.other_moves += 1
 
     def watch(self, terms: Product) -> None:

@@ -98,7 +98,10 @@ def instrument(name: str) -> Instrument:
                 return _parsed(name, family, term, kind)
             except ValueError as error:
                 raise InputError(f"instrument: {name}: {error}", "unknown_instrument") from None
-    raise InputError(f"instrument: {name[:80]!r} is not a known name", "unknown_instrument")
+    raise InputError(
+        f"instrument: {name[:80]!r} is not a known name, such as FTIIE.OIS.26x1",
+        "unknown_instrument",
+    )
 
 
 def _parsed(name: str, family: str, term: str, kind: Kind) -> Instrument:

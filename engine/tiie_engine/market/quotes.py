@@ -176,7 +176,7 @@ class QuoteBoard:
                 continue
             if abs(side - level) > limit:
                 # Overnight anything may happen, except that the decimal point moves.
-                if screen.session.range or _slipped(side, level):
+                if screen.session.range or slipped(side, level):
                     return side
             elif kind is RATE and level >= 1 and 0 < side < level / 50:  # a decimal for a percent
                 return side
@@ -188,8 +188,7 @@ class QuoteBoard:
             screen.held = jump
             raise InputError(
                 f"{name}: {jump} is far from the level {screen.level:.10g}, so it is held back "
-                "until "
-                'another quote agrees or it is sent with "confirmed": true',
+                'until another quote agrees or it is sent with "confirmed": true',
                 "held_jump",
             )
         screen.sources.clear()  # the others still show the market before the jump
@@ -215,7 +214,7 @@ class QuoteBoard:
         return level
 
 
-def _slipped(new: float, level: float) -> bool:
+def slipped(new: float, level: float) -> bool:
     """Whether a number is its level with the decimal point in the wrong place."""
     places = math.log10(abs(new)) - math.log10(abs(level)) if new * level > 0 else 0
     return abs(places) > 0.5 and abs(places - round(places)) < 0.12

@@ -26,12 +26,19 @@ class Verdict:
         return (value - self.npv) / self.dv01 if self.dv01 else 0.0
 
     @property
-    def reasonable(self) -> bool:
-        """Between the values on the day's lows and highs, or within one DV01 of ours."""
+    def reasonable(self) -> bool | None:
+        """Whether the other source's value lies in the day's range, or within one DV01 of ours.
+
+        With no other source, whether ours lies within one DV01 of that range, if there is one.
+        """
         low, high = sorted((self.on_lows, self.on_highs))
-        if self.other is None:
-            return low - self.dv01 <= self.npv <= high + self.dv01
-        return low <= self.other <= high or abs(self.other - self.npv) <= self.dv01
+        if self.other is not None:
+            return low <= self.other <= high or abs(self.other - self.npv) <= self.dv01
+        return (
+            None
+            if max(high, self.npv) - min(low, self.npv) < 0.005
+            else low - self.dv01 <= self.npv <= high + self.dv01
+        )
 
 
 def curve_from_zeros(today: int, zeros: Mapping[int, float]) -> Curve:

@@ -16,6 +16,7 @@ from tiie_service.cli import options
 from tiie_service.cli.options import Flags
 from tiie_service.cli.signals import stop_on_signal, until
 from tiie_service.cli.sources import Sources, say
+from tiie_service.errors import SetupError
 from tiie_service.events.decode import checked
 from tiie_service.events.envelope import MEXICO_CITY
 from tiie_service.events.topics import TOPICS
@@ -26,7 +27,7 @@ from tiie_service.runtime.topics import (
     partition_counts,
     read_records,
 )
-from tiie_service.settings import Settings, SetupError
+from tiie_service.settings import Settings
 from tiie_service.transport.kafka import KafkaTransport
 
 

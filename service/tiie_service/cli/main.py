@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from tiie_engine import CurveError, InputError, UnpricedError
-from tiie_service.settings import SetupError
+from tiie_service.errors import SetupError
 from tiie_service.transport.base import TransportError
 
 # Imported when used, so that `replay` does not wait for the web server and Kafka client to load.

@@ -11,6 +11,7 @@ from tiie_service.cli import options
 from tiie_service.cli.options import Flags
 from tiie_service.cli.sources import opened, say
 from tiie_service.cli.subjects import Report, from_files, from_files_or_live
+from tiie_service.errors import SetupError
 from tiie_service.events.decode import decode
 from tiie_service.events.inputs import Trade
 from tiie_service.files.imported import Imported
@@ -20,7 +21,6 @@ from tiie_service.reports import exports, risk, trades
 from tiie_service.reports.chart import svg
 from tiie_service.reports.compare import compare
 from tiie_service.reports.table import save
-from tiie_service.settings import SetupError
 
 Rows = TypeVar("Rows", bound=Sized)
 

@@ -11,12 +11,12 @@ from typing import TypeVar, cast
 import click
 import orjson
 
+from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
 from tiie_service.files.imported import Imported
 from tiie_service.files.importer import holds_events, import_file
 from tiie_service.files.lines import json_lines
 from tiie_service.files.values import Hints
-from tiie_service.settings import SetupError
 
 Item = TypeVar("Item")
 _MOST_MESSAGES = 60

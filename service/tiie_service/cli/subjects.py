@@ -10,6 +10,7 @@ import click
 from tiie_service.cli import options
 from tiie_service.cli.options import Flags
 from tiie_service.cli.sources import Sources, say
+from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
 from tiie_service.reports.subject import Subject
 from tiie_service.reports.table import Table, write
@@ -17,7 +18,7 @@ from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.revaluer.state import read_progress, stored_curve_set
 from tiie_service.runtime.replay import replay
 from tiie_service.runtime.topics import partition_counts, read_state
-from tiie_service.settings import Settings, SetupError
+from tiie_service.settings import Settings
 from tiie_service.transport.kafka import KafkaTransport
 
 from_files = options.together(
@@ -42,7 +43,7 @@ class Report:
     def __init__(self, flags: Flags) -> None:
         self._flags = flags
         self.settings = options.settings_from(flags, only=["rejected"])
-        self.hints = options.hints_from(flags)
+        self.hints = options.hints_from(flags | {"book": None})  # here --book only filters
         self.sources = Sources(flags["files"], self.hints)
 
     def subject(self) -> Subject:

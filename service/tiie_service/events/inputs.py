@@ -80,6 +80,7 @@ class Fixing(MarketEvent):
     index: Literal["TIIE28", "FTIIE", "SOFR", "FEDFUNDS", "LIBOR1M"]
     date: Date
     rate: float = Field(ge=LOWEST_RATE, le=HIGHEST_RATE)
+    confirmed: bool = False
 
 
 class TargetChange(MarketEvent):

@@ -3,14 +3,26 @@
 import datetime as dt
 import difflib
 import hashlib
+import re
 from collections import Counter
 
 import orjson
 
+from tiie_engine.dates.calendars import ROLLS, joint_calendar
+from tiie_engine.dates.days import SPAN, to_day
+from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Fields
 from tiie_service.events.inputs import TRADE_MODELS
-from tiie_service.files.headers import Column, Headed, by_alias, find_header, split_unit
+from tiie_service.files import blotter_words as words
+from tiie_service.files.headers import (
+    Column,
+    Headed,
+    find_header,
+    scale_in_title,
+    split_unit,
+)
 from tiie_service.files.imported import Imported, LeftOutError
+from tiie_service.files.names import Tenors, read_index
 from tiie_service.files.tables import Row, Value, as_text, plain
 from tiie_service.files.values import (
     CellError,
@@ -19,124 +31,14 @@ from tiie_service.files.values import (
     Numbers,
     Rates,
     is_blank,
-    read_index,
-    read_periods,
 )
-from tiie_service.settings import SetupError
-
-_COLUMNS = {
-    "book": "libro,cartera,portafolio,portfolio,mesa,desk",
-    "trade_id": (
-        "id,folio,trade,operacion,id operacion,no operacion,numero operacion,num operacion,deal,"
-        "deal id,ticket,trade ref,trade number,identificador"
-    ),
-    "version": "ver",
-    "product": "producto,instrumento,instrument,tipo producto,product type",
-    "index": (
-        "indice,tasa referencia,tasa variable,tasa flotante,floating index,float index,floating "
-        "rate,subyacente,referencia"
-    ),
-    "side": (
-        "posicion,lado,sentido,direccion,direction,position,pay receive,pay rec,paga recibe,pago "
-        "recibo,compra venta,buy sell"
-    ),
-    "notional": (
-        "nocional,monto,monto nocional,nominal,valor nocional,amount,notional amount,principal,"
-        "importe"
-    ),
-    "fixed_rate": "tasa fija,fixed,fija,strike",
-    "rate": "tasa,tasa pactada,traded rate,tipo cambio,tc",
-    "spread": "sobretasa,diferencial,margen,margin",
-    "start": (
-        "inicio,fecha inicio,fecha inicial,start date,effective,effective date,fecha efectiva,"
-        "fecha valor,value date"
-    ),
-    "periods": "periodos,plazo,tenor,term,cupones,serie,series",
-    "maturity": (
-        "vencimiento,fecha vencimiento,maturity date,end,end date,fin,fecha fin,fecha final,"
-        "termination date,expiry,expiry date,expiracion"
-    ),
-    "settles": "liquidacion,fecha liquidacion,settlement,settlement date",
-    "traded": "fecha operacion,trade date,fecha concertacion",
-    "roll": "convencion,ajuste,business day convention",
-    "contracts": "contratos,no contratos,numero contratos,lots",
-    "months": "meses",
-    "coupon": "cupon,tasa cupon",
-    "usd": "dolares,monto usd,usd amount",
-    "titles": "titulos",
-    "price": "precio,precio limpio,clean price",
-    "bond": "emision,issue",
-    "mark": "valuacion",
-    "fee": "comision,upfront,prima",
-    "fee_date": "fecha comision",
-    "opening_npv": "npv,mtm,vpn,valor mercado,valuacion anterior,opening mtm,marca",
-    "currency": "moneda,divisa,ccy",
-    "status": "estatus,estado",
-}
-_RATES = ("fixed_rate", "rate", "coupon")
-_AMOUNTS = ("notional", "usd", "fee", "opening_npv", "price")
-_COUNTS = ("contracts", "titles", "months", "version")
-_DATES = ("start", "maturity", "settles", "traded", "fee_date")
-# A trade is sound without these, so a misspelt header would go unnoticed.
-_OPTIONAL = (
-    "book",
-    "version",
-    "spread",
-    "roll",
-    "coupon",
-    "price",
-    "fee",
-    "opening_npv",
-    "currency",
-)
-_SCALES = {"millions": 1e6, "thousands": 1e3}
-
-_field_of = by_alias(_COLUMNS)
-_CHOICES = {
-    "side": by_alias(
-        {
-            "pay": (
-                "p,payer,pays,paid,pay fixed,paga,pago,pagar,pagador,pagamos,paga fija,pago fija,"
-                "pagadora,paga tasa fija"
-            ),
-            "receive": (
-                "r,rec,rcv,receiver,receives,receive fixed,recibe,recibo,recibir,receptor,"
-                "recibidor,recibimos,recibe fija,recibo fija,receptora,recibe tasa fija"
-            ),
-            "buy": "compra,comprador,buyer,long,larga,largo",
-            "sell": "venta,vendedor,seller,short,corta,corto",
-        }
-    ),
-    "roll": by_alias(
-        {
-            "following": "siguiente,f",
-            "modified_following": "mf,mod following,siguiente modificado",
-            "none": "unadjusted,ninguno,sin ajuste",
-        }
-    ),
-    "mark": by_alias({"curve": "curva", "price": "precio", "yield": "rendimiento,tasa", "par": ""}),
-    "product": by_alias(
-        dict.fromkeys(TRADE_MODELS, "")
-        | {
-            "swap": (
-                "irs,ois,swap tiie,irs tiie,swap tiie28,swap ftiie,swap tasas,interest rate swap"
-            ),
-            "swap_future": "futuro,future,futuro swap,futuros swaps",
-            "te28_future": "te28,futuro tiie",
-            "fx_forward": "forward,fwd,forward divisas",
-            "cete": "cetes",
-            "bono": "bono m,bonos,bonos m,mbono",
-            "mexder_swap": "swap mexder",
-        }
-    ),
-}
 
 
 def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
-    sizes = {"notional", "contracts", "usd", "titles"}
-    table = find_header(
-        rows, _field_of, lambda fields: len(fields) >= 4 and not sizes.isdisjoint(fields)
-    )
+    def enough(fields: set[str]) -> bool:
+        return len(fields) >= 4 and not fields.isdisjoint(("side", *words.SIZES))
+
+    table = find_header(rows, words.field_of, enough)
     if table is None:
         return False
     out.layout = "trade blotter"
@@ -165,20 +67,35 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
 def _check_columns(table: Headed, hints: Hints, out: Imported) -> None:
     absent = {
         plain(name): field
-        for field in _OPTIONAL
+        for field in words.OPTIONAL
         if field not in table.columns
-        for name in (field, *_COLUMNS[field].split(","))
+        for name in (field, *words.COLUMNS[field].split(","))
     }
     for column in table.unknown:
-        if close := difflib.get_close_matches(split_unit(column.title)[0], absent, 1, 0.82):
+        title = split_unit(column.title)[0]
+        close = difflib.get_close_matches(title, absent, 1, 0.82)
+        if close := close or [word for word in title.split() if absent.get(word) == "spread"]:
             raise SetupError(
                 f"row {table.header.number}: {column} looks like a misspelt {close[0]!r}, which "
                 "would change values: correct or remove it"
             )
         out.notes.append(f"{column} is not a term, so it went into meta")
-    if "side" not in table.columns:
+    for needed in (("side",), words.SIZES):
+        if table.columns.keys().isdisjoint(needed):
+            names = ", ".join([needed[0], *words.COLUMNS[needed[0]].split(",")[:3]])
+            raise SetupError(
+                f"row {table.header.number}: this blotter has no column for the {needed[0]}: call "
+                f"one {names}"
+            )
+    notional = table.columns.get("notional")
+    if (
+        notional
+        and notional.unit not in words.SCALES
+        and (title_row := scale_in_title(table.above))
+    ):
         raise SetupError(
-            f"row {table.header.number}: the blotter has no column for the side (pay or receive)"
+            f"row {title_row.number} says that amounts are scaled: put (mdp) or (miles) in the "
+            f"header of each such column, as in {notional}"
         )
     if "book" not in table.columns and not hints.book:
         out.notes.append("there is no book column, so the book is 'default'; --book names another")
@@ -193,10 +110,11 @@ class _RowReader:
     def __init__(self, table: Headed, hints: Hints, out: Imported) -> None:
         self._table, self._hints, self._out = table, hints, out
         self._numbers = Numbers(
-            hints, table.cells(*_RATES, "spread"), table.cells(*_AMOUNTS, *_COUNTS)
+            hints, table.cells(*words.RATES, "spread"), table.cells(*words.AMOUNTS, *words.COUNTS)
         )
-        self._rates = Rates(hints, self._numbers, table.cells(*_RATES))
-        self._dates = Dates(hints, table.cells(*_DATES))
+        self._rates = Rates(hints, self._numbers, table.cells(*words.RATES))
+        self._tenors = Tenors(table.columns.get("periods"), table.cells("periods"))
+        self._dates = Dates(hints, table.cells(*words.DATES))
         # The column that each of an event's fields may have come from, for messages.
         others = {
             "fixed_rate": "rate",
@@ -217,51 +135,68 @@ class _RowReader:
             if not is_blank(row[column.number])
             or (name in ("book", "trade_id") and row[column.number] != "")
         }
-        if plain(given.pop("status", "")).startswith(
-            ("cancel", "anul", "void", "venc", "matur", "termin")
-        ):
-            raise LeftOutError("whose status says that they have ended")
+        self._check_status(plain(given.pop("status", "")))
         default = "swap_future" if "contracts" in given and "start" not in given else "swap"
         product = given.setdefault("product", default)
-        terms = TRADE_MODELS[product].term_names
-        if (
-            plain(given.pop("currency", "mxn")) not in ("mxn", "mxp", "pesos", "mn", "m n", "")
-            and "usd" not in terms
-        ):
-            out.column = columns["currency"]
-            raise CellError(f"a {product} is in pesos")
+        self._check_currency(product, plain(given.pop("currency", "")), row)
         if "book" not in columns or self._hints.book:
             given.setdefault("book", self._hints.book or "default")
         self._fit_to(product, given, row)
         return given
 
+    def _check_status(self, status: str) -> None:
+        if status in words.ENDED:
+            raise LeftOutError("whose status is ended (one that is booked already needs a cancel)")
+        if status not in words.LIVE:
+            self._out.column = self._table.columns["status"]
+            raise CellError(
+                f"{status!r} is neither a live status, such as vigente, nor an ended one"
+            )
+
+    def _check_currency(self, product: str, currency: str, row: Row) -> None:
+        """A forward's amount is in dollars, and every other product's in pesos."""
+        columns, in_dollars = self._table.columns, "usd" in TRADE_MODELS[product].term_names
+        if in_dollars and "usd" in columns and not is_blank(row[columns["usd"].number]):
+            return
+        marked = (
+            re.search("usd|mxn|^us ", plain(row[columns["notional"].number]))
+            if "notional" in columns
+            else None
+        )
+        if (currency := currency or (marked[0] if marked else "")) and (
+            currency in words.PESOS
+        ) == in_dollars:
+            self._out.column = columns.get("currency") or columns["notional"]
+            raise CellError(
+                f"the amount of a {product} is in {'dollars' if in_dollars else 'pesos'}"
+            )
+
     def _value(self, field: str, cell: Value, column: Column) -> object:
-        if field in _RATES or field == "spread":
+        if field in words.RATES or field == "spread":
             return self._rates.read(cell, column.unit, spread=field == "spread")
-        if field in _AMOUNTS or field in _COUNTS:
-            number = self._numbers.read(cell) * _SCALES.get(column.unit or "", 1)
+        if field in words.AMOUNTS or field in words.COUNTS:
+            number = self._numbers.read(cell) * words.SCALES.get(column.unit or "", 1)
             return (
                 int(number)
-                if field in _COUNTS and number.is_integer() and abs(number) < 1e18
+                if field in words.COUNTS and number.is_integer() and abs(number) < 1e18
                 else round(number, 8)
             )
-        if field in _DATES:
+        if field in words.DATES:
             return self._dates.read(cell)
         if field == "periods":
-            return read_periods(cell)
-        if field == "index" or field in _CHOICES:
-            choice = read_index(cell) if field == "index" else _CHOICES[field](plain(cell))
+            return self._tenors.read(cell)
+        if field == "index" or field in words.CHOICES:
+            choice = read_index(cell) if field == "index" else words.CHOICES[field](plain(cell))
             if choice is None:
                 raise CellError(f"{as_text(cell)[:40]!r} is not a known {field}")
             return choice
         return as_text(cell)
 
     def _fit_to(self, product: str, given: Fields, row: Row) -> None:
-        """One column serves several products: `Tasa` is a fixed rate, a coupon or a price."""
+        """One column serves several products: `Tasa` is a swap's, a future's or an FX rate."""
         terms, columns = TRADE_MODELS[product].term_names, self._table.columns
         for common, own in (
             ("rate", "fixed_rate"),
-            ("rate", "coupon"),
             ("fixed_rate", "rate"),
             ("fixed_rate", "coupon"),
             ("maturity", "expiry"),
@@ -275,7 +210,7 @@ class _RowReader:
             given.pop("index", None)
         elif "index" not in given:
             named = read_index(row[columns["product"].number]) if "product" in columns else None
-            if index := self._hints.index or named:
+            if index := named or self._hints.index:
                 given["index"] = index
             elif "index" not in columns and product == "swap":
                 raise SetupError(
@@ -287,6 +222,9 @@ class _RowReader:
         if "maturity" in given and "end" in terms and "start" in given:
             self._out.column = columns["maturity"]
             _fit_maturity(given, given.pop("maturity"), counted="periods" in terms)
+        for name in given.keys() - TRADE_MODELS[product].model_fields.keys():
+            self._out.column = columns[name]
+            raise CellError(f"a {product} takes no {name}; its terms are {', '.join(terms[2:])}")
 
 
 def _fit_maturity(given: Fields, maturity: dt.date, *, counted: bool) -> None:
@@ -295,7 +233,10 @@ def _fit_maturity(given: Fields, maturity: dt.date, *, counted: bool) -> None:
         return
     days = (maturity - given["start"]).days
     periods = given["periods"] = given.get("periods") or round(days / 28)
-    if abs(days - 28 * periods) > 5:  # the furthest that a holiday moves it
+    unmoved, calendar = to_day(given["start"]) + 28 * periods, joint_calendar(("MX",))
+    if not 0 < unmoved < SPAN - 9 or to_day(maturity) not in {
+        calendar.move(unmoved, roll) for roll in ROLLS
+    }:
         raise CellError(
             f"{maturity} is {days} days after the start, which is not {periods} periods of 28 days"
         )

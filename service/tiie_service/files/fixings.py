@@ -3,11 +3,12 @@
 import re
 from typing import Any
 
+from tiie_service.errors import SetupError
 from tiie_service.files.headers import Column, Headed, by_alias, find_header
 from tiie_service.files.imported import Imported, LeftOutError
+from tiie_service.files.names import read_index
 from tiie_service.files.tables import Row, plain
-from tiie_service.files.values import CellError, Dates, Hints, Numbers, Rates, is_blank, read_index
-from tiie_service.settings import SetupError
+from tiie_service.files.values import CellError, Dates, Hints, Numbers, Rates, is_blank
 
 _SERIES = {"SF43783": "TIIE28", "SF331451": "FTIIE"}
 _NOT_DAILY = (
@@ -89,7 +90,7 @@ def read_fixings(rows: list[Row], hints: Hints, out: Imported) -> bool:
         if {"date", "fecha"} & set(title.split()):
             return _long_form(title) or f"date {title}"
         return _long_form(title) or (
-            None if re.search(r"irs|ois|swap|fut|\dx1", title) else read_index(title)
+            None if re.search(r"irs|ois|swap|curv", title) else read_index(title)
         )
 
     def enough(fields: set[str]) -> bool:

@@ -4,14 +4,18 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from tiie_service.errors import SetupError
 from tiie_service.files.tables import Row, Value, as_text, column_name, plain
-from tiie_service.settings import SetupError
 
 _UNITS = {
     "percent": "pct|percent|por ciento|porcentaje",
     "bp": "bps?|pbs?|puntos base|basis points",
     "millions": "mdp|mm|mill?ones( de pesos)?|millions?|mxn m",
     "thousands": "miles( de pesos)?|thousands|000s?",
+    "days": "dias|days",
+    "months": "meses|months",
+    "years": "anos|years",
+    "x1": "periodos|periods",
     "": "mxn|mxp|pesos|[dma]{2}.? [dm]{2,3} [ay]{2,4}|yyyy mm dd|aaaa mm dd",
 }
 _TITLE_ROWS = 50
@@ -48,6 +52,12 @@ def split_unit(title: Value) -> tuple[str, str | None]:
             if match := re.fullmatch(f"(.+?)( en| in)? ({pattern})", words):
                 words, unit = match[1], name or unit
     return words, unit
+
+
+def scale_in_title(rows: list[Row]) -> Row | None:
+    """A title row that says that amounts are in thousands or millions."""
+    said = re.compile(r"\b(en|in) (miles|millones|mdp|thousands|millions)\b")
+    return next((row for row in rows if any(said.search(plain(cell)) for cell in row.cells)), None)
 
 
 def by_alias(aliases: Mapping[str, str]) -> Callable[[str], str | None]:

@@ -9,12 +9,18 @@ from dataclasses import dataclass, field
 import orjson
 
 from tiie_engine import InputError
+from tiie_service.errors import SetupError
 from tiie_service.events.decode import checked
 from tiie_service.events.envelope import Fields
 from tiie_service.files.headers import Column, Headed
 from tiie_service.files.tables import Row, Value, plain
 from tiie_service.files.values import AmbiguousError, CellError
-from tiie_service.settings import SetupError
+
+_IDENTITY = {
+    "quote": ("instrument", "source"),
+    "fixing": ("index", "date"),
+    "trade": ("book", "trade_id", "version"),
+}
 
 
 class LeftOutError(Exception):
@@ -33,15 +39,27 @@ class Imported:
     notes: list[str] = field(default_factory=list)
     track: Callable[[list[Row]], Iterable[Row]] = iter  # to show progress
     column: Column | None = None  # the one being read, for messages
+    _said: dict[tuple[object, ...], tuple[int, bytes]] = field(default_factory=dict)
 
     def add(self, row: int, fields: Fields, date: dt.date | None = None) -> None:
         """Checked as the service will check it, so that faults are found with their row."""
         line = orjson.dumps(fields)
         checked(line)
+        self._check_repeat(row, fields, date, line)
         if date:
             self.dated[date].append((row, fields))
         else:
             self.events.append((row, line))
+
+    def _check_repeat(self, row: int, fields: Fields, date: dt.date | None, line: bytes) -> None:
+        what = (date, *(fields.get(name) for name in _IDENTITY[fields["type"]]))
+        first, said = self._said.setdefault(what, (row, line))
+        if said != line and fields["type"] == "quote":
+            self.notes.append(
+                f"row {row} replaces the quote for {fields['instrument']} in row {first}"
+            )
+        elif said != line:
+            raise InputError(f"row {first} gives the same {fields['type']} with other values")
 
     def body(self, table: Headed) -> Iterator[Row]:
         """The rows of data, counting those that are titles, totals or notes."""
@@ -75,13 +93,13 @@ class Imported:
             self.leave_out(str(why), [row])
         except AmbiguousError as error:
             raise SetupError(f"row {row.number}, {self.column}: {error}") from None
-        except (CellError, InputError) as error:
-            named = (
-                (columns or {}).get(str(error).partition(":")[0])
-                if isinstance(error, InputError)
-                else None
+        except CellError as error:
+            self.errors.append(f"row {row.number}, {self.column}: {error}")
+        except InputError as error:  # about the event as a whole, and so perhaps of no column
+            column = (columns or {}).get(
+                str(error).partition(":")[0], None if columns else self.column
             )
-            self.errors.append(f"row {row.number}, {named or self.column}: {error}")
+            self.errors.append(f"row {row.number}{f', {column}' if column else ''}: {error}")
 
     def at(self, row: Row, column: Column) -> Value:
         self.column = column

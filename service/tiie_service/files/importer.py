@@ -6,14 +6,14 @@ from statistics import fmean
 import orjson
 
 from tiie_service import text
+from tiie_service.errors import SetupError
 from tiie_service.files.blotter import read_blotter
 from tiie_service.files.fixings import read_fixings, read_sie, sie_json_rows
 from tiie_service.files.imported import Imported
 from tiie_service.files.quote_sheets import read_quote_sheet
-from tiie_service.files.tables import Row, decoded, read_sheets
+from tiie_service.files.tables import HIDDEN, Row, decoded, read_sheets
 from tiie_service.files.values import Hints
 from tiie_service.files.vendors import read_vendor
-from tiie_service.settings import SetupError
 
 _LAYOUTS = (read_blotter, read_sie, read_vendor, read_quote_sheet, read_fixings)
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
@@ -47,11 +47,14 @@ def import_file(data: bytes, hints: Hints, out: Imported) -> None:
     sheets = _sheets(data, hints)
     read = []
     for name, rows in sheets.items():
-        errors = len(out.errors)
-        if any(layout(rows, hints, out) for layout in _LAYOUTS):
+        errors, events = len(out.errors), len(out.events)
+        if name.endswith(HIDDEN) and not hints.sheet:
+            out.leave_out(f"on the sheet {name}", rows)
+        elif any(layout(rows, hints, out) for layout in _LAYOUTS):
             read.append(name)
             if len(sheets) > 1:
                 out.errors[errors:] = [f"sheet {name}, {error}" for error in out.errors[errors:]]
+                out.notes.append(f"sheet {name}: {out.layout}, {len(out.events) - events} events")
         elif rows:
             out.leave_out(f"on the sheet {name}, which fits no layout", rows)
     if not read:

@@ -4,9 +4,11 @@ import re
 
 from tiie_engine import InputError
 from tiie_engine.market.instruments import RATE, SPREAD, Instrument, instrument
+from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Fields
 from tiie_service.files.headers import Column, Headed, by_alias, find_header
 from tiie_service.files.imported import Imported, LeftOutError
+from tiie_service.files.names import Tenors, index_in_title, read_index
 from tiie_service.files.tables import Row, Value, as_text
 from tiie_service.files.values import (
     CellError,
@@ -15,10 +17,7 @@ from tiie_service.files.values import (
     Numbers,
     Rates,
     is_blank,
-    read_index,
-    read_periods,
 )
-from tiie_service.settings import SetupError
 
 _SIDES = ("bid", "ask", "mid")
 _FAMILIES = {"TIIE28": "TIIE28.IRS", "FTIIE": "FTIIE.OIS"}
@@ -49,7 +48,7 @@ def _named(written: str) -> Instrument | None:
         return None
 
 
-def _instrument(cell: Value, index: str | None) -> Instrument:
+def _instrument(cell: Value, index: str | None, tenors: Tenors) -> Instrument:
     written = as_text(cell)
     if named := _named(written):
         return named
@@ -57,7 +56,7 @@ def _instrument(cell: Value, index: str | None) -> Instrument:
     label = written[: tenor.start()] if tenor else written
     if not tenor or (label.strip() and read_index(label) not in _FAMILIES):
         raise CellError(f"{written[:40]!r} is neither a known instrument nor a tenor such as 26x1")
-    periods = read_periods(tenor[0])
+    periods = tenors.read(tenor[0])
     if (family := _FAMILIES.get(read_index(label) or index or "")) is None:
         raise SetupError(
             f"the sheet does not say which index {written!r} is on: give --index TIIE28 or "
@@ -80,50 +79,66 @@ class _Levels:
 
 
 def read_quote_sheet(rows: list[Row], hints: Hints, out: Imported) -> bool:
-    table = find_header(
-        rows, _field_of, lambda fields: "instrument" in fields and not fields.isdisjoint(_SIDES)
-    )
+    def enough(fields: set[str]) -> bool:
+        return "instrument" in fields and not fields.isdisjoint((*_SIDES, *_FAMILIES))
+
+    table = find_header(rows, lambda title: _field_of(title) or read_index(title), enough)
     if table is None:
         return _read_by_date(rows, hints, out)
-    names = table.cells("instrument")
-    if "date" in table.columns and all(
-        read_index(name) and not re.search(r"[xX×.]", str(name)) for name in names[:20]
-    ):
+    columns, names = table.columns, table.cells("instrument")
+    if "date" in columns and all(map(read_index, names[:20])):
         return False  # its "series" are indices, so these are fixings
     out.layout = "quote sheet"
     out.notes += [f"ignored {column}" for column in table.unknown]
-    sides = {side: table.columns[side] for side in _SIDES if side in table.columns}
-    levels = _Levels(
-        hints,
-        [
-            (_named(as_text(name)), cell)
-            for side in sides
-            for name, cell in zip(names, table.cells(side), strict=True)
-        ],
-    )
-    dates, titled = Dates(hints, table.cells("date")), _index_in_title(table)
+    # Either sides on one index, or a column of mids for each index.
+    groups = {index: {"mid": columns[index]} for index in _FAMILIES if index in columns}
+    if sides := {side: columns[side] for side in _SIDES if side in columns}:
+        groups[""] = sides
+    cells = [
+        (_named(as_text(row[columns["instrument"].number])), row[column.number])
+        for each in groups.values()
+        for column in each.values()
+        for row in table.rows
+    ]
+    levels, dates = _Levels(hints, cells), Dates(hints, table.cells("date"))
+    tenors, titled = Tenors(columns["instrument"], names), _titled_indices(table)
     for row in out.body(table):
-        with out.reading(row, sides):
-            given = {name: row[column.number] for name, column in table.columns.items()}
-            index = read_index(given["index"]) if given.get("index") else hints.index or titled
-            quote = _instrument(out.at(row, table.columns["instrument"]), index)
-            date = dates.read(out.at(row, table.columns["date"])) if "date" in given else None
-            fields: Fields = {
-                side: levels.read(quote, out.at(row, column), column)
-                for side, column in sides.items()
-                if not is_blank(given[side])
-            }
-            if not fields:
-                raise LeftOutError("with no value")
-            if not is_blank(given.get("source", "")):
-                fields["source"] = as_text(given["source"])
-            out.add(row.number, {"type": "quote", "instrument": quote.name, **fields}, date)
+        for named, sides in groups.items():
+            with out.reading(row, sides):
+                if len(row.filled) == 1 and index_in_title(row[row.filled[0]]):
+                    raise LeftOutError("with a title")
+                index = named or _own_index(row, table, out) or titled[row.number] or hints.index
+                quote = _instrument(out.at(row, columns["instrument"]), index, tenors)
+                date = dates.read(out.at(row, columns["date"])) if "date" in columns else None
+                fields: Fields = {
+                    side: levels.read(quote, out.at(row, column), column)
+                    for side, column in sides.items()
+                    if not is_blank(row[column.number])
+                }
+                if not fields:
+                    raise LeftOutError("with no value")
+                if "source" in columns and not is_blank(source := row[columns["source"].number]):
+                    fields["source"] = as_text(source)
+                out.add(row.number, {"type": "quote", "instrument": quote.name, **fields}, date)
     return True
 
 
-def _index_in_title(table: Headed) -> str | None:
-    named = {read_index(cell) for row in table.above for cell in row.cells} - {None}
-    return named.pop() if len(named) == 1 else None
+def _own_index(row: Row, table: Headed, out: Imported) -> str | None:
+    if "index" not in table.columns or is_blank(cell := out.at(row, table.columns["index"])):
+        return None
+    if read_index(cell) not in _FAMILIES:
+        raise CellError(f"{as_text(cell)[:40]!r} is not TIIE 28 or F-TIIE")
+    return read_index(cell)
+
+
+def _titled_indices(table: Headed) -> dict[int, str | None]:
+    """For each row, the index that the nearest title above it names."""
+    index, by_row = None, {}
+    for row in (*table.above, *table.rows):
+        if row.number < table.header.number or len(row.filled) == 1:
+            index = index_in_title(" ".join(map(as_text, row.cells))) or index
+        by_row[row.number] = index
+    return by_row
 
 
 def _read_by_date(rows: list[Row], hints: Hints, out: Imported) -> bool:

@@ -2,11 +2,11 @@
 
 import datetime as dt
 
+from tiie_service.errors import SetupError
 from tiie_service.files.headers import Headed, by_alias, find_header
 from tiie_service.files.imported import Imported, LeftOutError
 from tiie_service.files.tables import read_sheets
 from tiie_service.files.values import Dates, Hints, Numbers, Rates, is_blank
-from tiie_service.settings import SetupError
 
 
 def _table(data: bytes, hints: Hints, columns: dict[str, str]) -> Headed:

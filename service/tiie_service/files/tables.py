@@ -10,12 +10,14 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from tiie_service import text
-from tiie_service.settings import SetupError
+from tiie_service.errors import SetupError
 
 Value = str | float | dt.date
 
+HIDDEN = " (hidden)"  # ends the name of such a sheet
 _DELIMITERS = "\t;|,"
 _LARGEST_UNPACKED = 2**30
 
@@ -108,20 +110,26 @@ def _workbook(data: bytes) -> dict[str, list[Row]]:
         with zipfile.ZipFile(io.BytesIO(data)) as packed:
             if sum(part.file_size for part in packed.infolist()) > _LARGEST_UNPACKED:
                 raise SetupError("the workbook unpacks to over 1 GiB: save it as CSV")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        values, formulas = (
+            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
+            for only in (True, False)
+        )
         sheets = {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some writers state them wrongly
-            rows = enumerate(sheet.iter_rows(), 1)
-            sheets[sheet.title] = [
-                Row(n, [_cell(c.value, c.number_format) for c in cells]) for n, cells in rows
-            ]
+        for sheet, written in zip(values.worksheets, formulas.worksheets, strict=True):
+            for each in (sheet, written):
+                each.reset_dimensions()  # some writers state them wrongly
+            rows = enumerate(zip(sheet.iter_rows(), written.iter_rows(), strict=False), 1)
+            name = sheet.title + HIDDEN * (sheet.sheet_state != "visible")
+            sheets[name] = [Row(number, list(map(_cell, *cells))) for number, cells in rows]
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
         raise SetupError(f"it is not a readable xlsx workbook: {error}") from None
     return sheets
 
 
-def _cell(value: object, style: str | None) -> Value:
+def _cell(cell: Any, written: Any) -> Value:
+    value, style = cell.value, cell.number_format
+    if value is None and written.data_type == "f" and cell.data_type != "str":
+        return "#formula that was never calculated"
     if isinstance(value, dt.datetime):
         return value.date()
     if isinstance(value, dt.date):

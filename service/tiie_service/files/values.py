@@ -51,7 +51,12 @@ class Hints:
 
 
 def is_blank(value: Value) -> bool:
-    return isinstance(value, str) and not value[:1].isdigit() and plain(value) in _NO_VALUE
+    return (
+        isinstance(value, str)
+        and not value[:1].isdigit()
+        and value[:1] != "#"
+        and plain(value) in _NO_VALUE
+    )
 
 
 def looks_like_a_date(value: Value) -> bool:
@@ -144,7 +149,7 @@ class Rates:
             if spread and abs(number) >= 5:
                 raise AmbiguousError(
                     f"the spread {as_text(value)} may be in percent or in basis points: put (bp) "
-                    "in its header, or give --rates percent"
+                    "or (%) in its header"
                 )
         return round(number * {"decimal": 100, "bp": 0.01}.get(unit or "", 1), 12)
 
@@ -194,31 +199,3 @@ def _with_month_name(written: str) -> tuple[int, int, int]:
     *_, month = (_MONTHS[word[:3]] for word in words if word[:3] in _MONTHS)
     day, year = (word for word in words if word.isdigit())
     return (int(day), month, int(year)) if len(day) == 4 else (int(year), month, int(day))
-
-
-def read_periods(value: Value) -> int:
-    """28-day periods, from `26`, `26 X 1`, `104W`, `728D` or `2Y`."""
-    value = re.sub(r"[.,]0{1,2}$", "", as_text(value))
-    written = plain(value.replace("×", "x")).replace(" ", "")
-    match = re.fullmatch(r"(\d{1,5})(x1|d|dias|days|w|s|semanas|weeks|y|a|anos|years|m)?", written)
-    if match and re.fullmatch(r"[\w\s×]+", as_text(value)):
-        count, unit = int(match[1]), (match[2] or "x")[0]
-        # The market calls 3x1 "3M" and 13x1 a year.
-        months = {1: 28, 2: 56, 3: 84, 6: 168, 9: 252}.get(count, count * 364 / 12)
-        days = {"x": 28 * count, "d": count, "w": 7 * count, "s": 7 * count, "m": months}.get(
-            unit, 364 * count
-        )
-        if days and days % 28 == 0:
-            return int(days // 28)
-    raise CellError(
-        f"{as_text(value)[:40]!r} is not a whole number of 28-day periods, such as 26x1"
-    )
-
-
-def read_index(value: Value) -> str | None:
-    words = plain(value).replace(" ", "")
-    if re.search("ftiie|fondeo|tiief(?!i)|tiieon|sf331451", words):
-        return "FTIIE"
-    if re.search(r"tiie(a|de)?28|sf43783", words) or words in ("tiie", "irstiie", "swaptiie"):
-        return "TIIE28"
-    return "SOFR" if "sofr" in words else None

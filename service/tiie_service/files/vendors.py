@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from tiie_engine.market.instruments import RATE, SPREAD, instrument
 from tiie_service.files.headers import Column
 from tiie_service.files.imported import Imported, LeftOutError, is_footer
+from tiie_service.files.names import read_periods
 from tiie_service.files.tables import Row
 from tiie_service.files.values import (
     CellError,
@@ -16,7 +17,6 @@ from tiie_service.files.values import (
     Rates,
     is_blank,
     looks_like_a_date,
-    read_periods,
 )
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

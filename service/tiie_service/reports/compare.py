@@ -10,10 +10,10 @@ from tiie_engine.book.pnl import trade_values
 from tiie_engine.book.sheet import EVERYTHING, Sheet
 from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.dates.days import PERIOD
+from tiie_service.errors import SetupError
 from tiie_service.reports.chart import Panel
 from tiie_service.reports.subject import Subject
 from tiie_service.reports.table import Table
-from tiie_service.settings import SetupError
 
 _SHOWN = (1, 3, 6, 9, 13, 26, 39, 52, 65, 91, 130, 195, 260, 390)
 _LARGEST = 10

@@ -10,9 +10,9 @@ from tiie_engine.curves.tangent import Tangent
 from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
 from tiie_engine.risk.crif import crif
 from tiie_engine.valuation.weights import apply
+from tiie_service.errors import SetupError
 from tiie_service.reports.subject import Subject
 from tiie_service.reports.table import Table
-from tiie_service.settings import SetupError
 
 _MONEY = ("opening", "npv", "cash", "pnl", *PARTS, "carry", "roll_down")
 _MONEY_COLUMNS = [FIGURES.index(name) for name in _MONEY]

@@ -131,7 +131,7 @@ def verification_table(
                     v.in_dv01s(v.on_highs),
                     v.other,
                     gap,
-                    "reasonable" if v.reasonable else "investigate",
+                    {True: "reasonable", False: "investigate", None: "no evidence"}[v.reasonable],
                 )
             )
     return table

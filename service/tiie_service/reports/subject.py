@@ -4,12 +4,11 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tiie_engine.book.pnl import FIGURES, book_figures
-from tiie_engine.book.sheet import Sheet
+from tiie_engine.book.sheet import EVERYTHING, Sheet
 from tiie_engine.dates.days import to_date
 from tiie_engine.risk.exposure import Exposure
+from tiie_service.errors import SetupError
 from tiie_service.revaluer.revaluer import Revaluer
-from tiie_service.settings import SetupError
 
 
 @dataclass(frozen=True)
@@ -47,11 +46,13 @@ class Subject:
         for name, problem in self.shares[0].sheet.market.problems.items():
             yield f"the curve {name} is stale or missing: {problem}"
         for share in self.shares:
-            unpriced = book_figures(share.sheet)[:, FIGURES.index("unpriced")]
+            sheet = share.sheet
             for name, k in share.books.items():
-                if unpriced[k]:
-                    yield (
-                        f"{name} has {unpriced[k]:.0f} unpriced trades, which its figures leave out"
+                rows = sheet.affected(sheet.rows_of(k), EVERYTHING)
+                if len(rows := rows[~sheet.rows["priced"][rows]]):
+                    some = zip(sheet.ids[rows[:3]], sheet.why_unpriced(rows[:3]), strict=True)
+                    yield f"{name} has {len(rows)} unpriced, left out of its figures: " + "; ".join(
+                        map(": ".join, some)
                     )
 
     def trade(self, trade_id: str) -> tuple[Share, int]:

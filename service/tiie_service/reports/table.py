@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from tiie_service.settings import SetupError
+from tiie_service.errors import SetupError
 
 Cell = str | float | int | dt.date | None
 FORMATS = ("table", "csv", "json", "xlsx")

@@ -7,10 +7,10 @@ import numpy as np
 from tiie_engine import Cashflow
 from tiie_engine.book.sheet import EVERYTHING
 from tiie_engine.valuation.cashflows import cashflows
+from tiie_service.errors import SetupError
 from tiie_service.reports.subject import Subject
 from tiie_service.reports.table import Table
 from tiie_service.revaluer.explanation import explain_trade
-from tiie_service.settings import SetupError
 
 
 def cashflow_table(subject: Subject, trade_id: str | None, *, paid: bool) -> Table:

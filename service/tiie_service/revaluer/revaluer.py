@@ -14,6 +14,7 @@ from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.market import quotes
 from tiie_engine.market.fixings import TARGET_CHANGE
 from tiie_engine.market.instruments import instrument
+from tiie_service.errors import SetupError
 from tiie_service.events import inputs
 from tiie_service.events.decode import decode, peek
 from tiie_service.events.envelope import Fields, Output, Record, draft, local_time
@@ -22,7 +23,7 @@ from tiie_service.revaluer import state
 from tiie_service.revaluer.outbox import Outbox
 from tiie_service.revaluer.publisher import Publisher
 from tiie_service.revaluer.risk_feed import RiskJob
-from tiie_service.settings import Settings, SetupError
+from tiie_service.settings import Settings
 
 _LIVE_SECONDS = 4 * 86400  # a valuation date stays open over a long weekend
 
@@ -203,9 +204,11 @@ class Revaluer:
             case inputs.Close():
                 self._close(event, record)
             case inputs.Fixing():
-                desk.set_fixing(event.index, to_day(event.date), event.rate)
+                desk.set_fixing(
+                    event.index, to_day(event.date), event.rate, confirmed=event.confirmed
+                )
             case inputs.TargetChange():
-                desk.set_fixing(TARGET_CHANGE, to_day(event.date), event.change)
+                desk.set_fixing(TARGET_CHANGE, to_day(event.date), event.change, confirmed=True)
             case inputs.Deal():
                 instrument(event.instrument).check("rate", event.rate)
                 desk.board.deal(

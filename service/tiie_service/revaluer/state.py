@@ -23,9 +23,9 @@ from tiie_engine.curves.market import FittedMarket
 from tiie_engine.market.closing import Official
 from tiie_engine.market.fixings import Fixings, Rates
 from tiie_engine.market.quotes import Screen
+from tiie_service.errors import SetupError
 from tiie_service.events.inputs import PRODUCTS
 from tiie_service.revaluer.outbox import Outbox
-from tiie_service.settings import SetupError
 
 FORMAT = 1
 CHECKPOINT = b'["checkpoint"]'

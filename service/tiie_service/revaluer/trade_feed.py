@@ -29,10 +29,6 @@ class TradeFeed:
     def sweeping(self) -> bool:
         return bool(self._queue)
 
-    @property
-    def published_pnl(self) -> Floats:
-        return self._pnl.array
-
     def begin_sweep(self) -> None:
         sheet = self._sheet
         self._sweeping, self.moved = self.moved | (self._sweeping if self._queue else 0), 0

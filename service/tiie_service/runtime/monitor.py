@@ -1,75 +1,27 @@
-"""What operators see of the tasks: Prometheus metrics, and the recent past for the live page.
+"""What operators see of the tasks: their metrics, and the recent past for the live page.
 
 Nothing is counted until its transaction has committed.
 """
 
-import collections
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from datetime import date, datetime
-from typing import Any, get_args
-
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
+from datetime import date
 
 from tiie_engine import CurveSet
 from tiie_engine.book.pnl import book_figures
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.dates.days import to_date, to_day
-from tiie_service.events.decode import REASONS
-from tiie_service.events.envelope import MEXICO_CITY, Fields, Output, Record, local_time
-from tiie_service.events.inputs import INPUT_TYPES
+from tiie_service.events.envelope import Fields, Output
 from tiie_service.revaluer.book_feed import book_fields
-from tiie_service.revaluer.revaluer import Revaluer, Tally
+from tiie_service.revaluer.revaluer import Revaluer
+from tiie_service.runtime.metrics import Metrics
 from tiie_service.runtime.trail import Trail
-from tiie_service.settings import OutputType
+from tiie_service.runtime.views import Cycle, TaskView
 from tiie_service.transport.base import Offsets
 
-_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
-_LATENCY_SAMPLES = 20  # a cycle's quotes are sampled evenly, to keep a burst cheap
 _TRAILS = 1000
 
 
-@dataclass(slots=True)
-class Cycle:
-    """What one cycle did, gathered on the revaluer's thread."""
-
-    tally: Tally
-    outputs: list[Output]
-    quote_times: list[float]
-    market: FittedMarket | None
-    held_quotes: int
-    old_quotes: int
-
-    @staticmethod
-    def of(revaluer: Revaluer, records: list[Record], outputs: list[Output]) -> "Cycle":
-        tally, revaluer.tally, board = revaluer.tally, Tally(), revaluer.desk.board
-        sample = records[:: len(records) // _LATENCY_SAMPLES + 1]
-        times = [
-            each.timestamp for each in sample if each.timestamp and each.topic.endswith(".quotes")
-        ]
-        return Cycle(
-            tally,
-            outputs,
-            times,
-            revaluer.desk.market,
-            len(board.held()),
-            len(board.old(board.clock)),
-        )
-
-
-@dataclass(slots=True)
-class TaskView:
-    books: dict[str, Fields] = field(default_factory=dict)
-    risk: dict[str, Fields] = field(default_factory=dict)
-    lag: Offsets = field(default_factory=dict)
-    last: Cycle | None = None
-
-
-class Monitor(Collector):
+class Monitor:
     def __init__(self, curve_set: CurveSet) -> None:
         self.views: dict[int, TaskView] = {}
         self.trails: dict[str, Trail] = {}
@@ -78,60 +30,10 @@ class Monitor(Collector):
         self.last_quote: float | None = None
         self.first_market: FittedMarket | None = None  # since the instruments last changed
         self._trail_date: date | None = None
-        self._curves, self._calendar = list(curve_set.curves), curve_set.conventions.calendar()
-        registry = self.registry = CollectorRegistry()
-        ProcessCollector(namespace="tiie", registry=registry)
-
-        def counter(name: str, about: str, label: str, values: Iterable[str]) -> Counter:
-            made = Counter(f"tiie_{name}", about, [label], registry=registry)
-            for value in values:
-                made.labels(value)
-            return made
-
-        self._in = counter("events_in", "Input events accepted", "type", INPUT_TYPES)
-        self._out = counter("events_out", "Output events committed", "type", get_args(OutputType))
-        self._rejected = counter("events_rejected", "Input events rejected", "reason", REASONS)
-        self._rebuilds = counter(
-            "curve_rebuilds", "Times a curve was rebuilt", "curve", self._curves
-        )
-        self._failures = counter("curve_failures", "Fits that failed", "curve", self._curves)
-        self._repriced = Counter(
-            "tiie_trades_repriced", "Trades whose value a cycle touched", registry=registry
-        )
-        self._restores = Counter(
-            "tiie_restores", "Times a task restored its state", registry=registry
-        )
-        self._restore_time = Gauge(
-            "tiie_restore_seconds", "How long the last restore took", registry=registry
-        )
-        self._cycle = Histogram(
-            "tiie_cycle_seconds",
-            "From taking input to its commit",
-            buckets=_SECONDS,
-            registry=registry,
-        )
-        self._latency = Histogram(
-            "tiie_quote_to_publish_seconds",
-            "From a quote reaching the log to its commit, sampled",
-            buckets=_SECONDS,
-            registry=registry,
-        )
-        self._last_quote = Gauge(
-            "tiie_last_quote_timestamp_seconds", "When a quote was last accepted", registry=registry
-        )
-        self._last_curve = Gauge(
-            "tiie_last_curve_timestamp_seconds",
-            "When a curve was last rebuilt",
-            ["curve"],
-            registry=registry,
-        )
-        for name in self._curves:
-            self._last_curve.labels(name)
-        registry.register(self)
+        self.metrics = Metrics(curve_set, self.views)
 
     def task_began(self, task: int, revaluer: Revaluer, seconds: float) -> None:
-        self._restores.inc()
-        self._restore_time.set(seconds)
+        self.metrics.restored(seconds)
         view = self.views[task] = TaskView(last=Cycle.of(revaluer, [], []))
         if sheet := revaluer.desk.sheet:
             for book, figures in zip(sheet.book_names, book_figures(sheet).tolist(), strict=True):
@@ -145,22 +47,8 @@ class Monitor(Collector):
 
     def committed(self, task: int, cycle: Cycle, seconds: float) -> None:
         now, tally, view = time.time(), cycle.tally, self.views[task]
-        self._cycle.observe(seconds)
-        self._repriced.inc(tally.repriced)
-        out = collections.Counter(output.type for output in cycle.outputs)
-        for metric, counts in (
-            (self._in, tally.accepted),
-            (self._out, out),
-            (self._rejected, tally.rejected),
-            (self._rebuilds, tally.rebuilt),
-            (self._failures, tally.failed),
-        ):
-            for label, count in counts.items():
-                metric.labels(label).inc(count)
-        for name in +tally.rebuilt:
-            self._last_curve.labels(name).set(now)
+        self.metrics.committed(cycle, seconds, now)
         if tally.accepted["quote"]:
-            self._last_quote.set(now)
             self.last_quote = now
         first = self.first_market
         if (
@@ -169,8 +57,6 @@ class Monitor(Collector):
             and not (first and first.plan is cycle.market.plan)
         ):
             self.first_market = cycle.market
-        for written in cycle.quote_times:
-            self._latency.observe(max(now - written, 0))
         self.rejected += tally.rejected.total()
         for output in cycle.outputs:
             self._remember(view, output, now)
@@ -192,73 +78,4 @@ class Monitor(Collector):
             )
 
     def books(self) -> list[Fields]:
-        """Those with a sheet today: an emptied book drops out with the next day."""
-        return [
-            book
-            for view in self.views.values()
-            for book in view.books.values()
-            if not (view.last and view.last.market)
-            or book["date"] == to_date(view.last.market.today)
-        ]
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        """Gauges are read when scraped, so a task that moves away leaves none behind."""
-        books = self.books()
-        for name, about in (("pnl", "The day's P&L so far"), ("npv", "NPV")):
-            yield _gauge(
-                f"book_{name}_pesos", about, ["book"], {(b["book"],): b[name] for b in books}
-            )
-        yield _gauge("trades", "Live trades", [], {(): sum(b["trades"] for b in books)})
-        yield _gauge(
-            "trades_unpriced", "Trades without a price", [], {(): sum(b["unpriced"] for b in books)}
-        )
-        yield _gauge("tasks", "Tasks running here", [], {(): len(self.views)})
-        lag = {
-            (str(task), topic, str(k)): n
-            for task, view in self.views.items()
-            for (topic, k), n in view.lag.items()
-        }
-        yield _gauge(
-            "lag_records", "Input that a task has yet to apply", ["task", "topic", "partition"], lag
-        )
-        for cycle in [view.last for view in self.views.values() if view.last][:1]:
-            market = cycle.market
-            stale = {(name,): bool(market and name in market.problems) for name in self._curves}
-            yield _gauge(
-                "curve_stale", "1 while a curve's quotes cannot be fitted", ["curve"], stale
-            )
-            yield _gauge(
-                "quotes_held", "Jumps that await confirmation", [], {(): cycle.held_quotes}
-            )
-            yield _gauge(
-                "quotes_old",
-                "Levels in use that nobody has quoted lately",
-                [],
-                {(): cycle.old_quotes},
-            )
-            today = local_time(to_date(market.today), 0) if market else 0
-            yield _gauge(
-                "valuation_date_timestamp_seconds",
-                "The start of the valuation date",
-                [],
-                {(): today},
-            )
-        yield _gauge(
-            "business_date_timestamp_seconds",
-            "The start of the latest Mexican business day",
-            [],
-            {(): self._business_date()},
-        )
-
-    def _business_date(self) -> float:
-        today = to_day(datetime.now(MEXICO_CITY).date())
-        return local_time(to_date(self._calendar.preceding(today)), 0)
-
-
-def _gauge(
-    name: str, about: str, labels: list[str], values: Mapping[Any, float]
-) -> GaugeMetricFamily:
-    family = GaugeMetricFamily(f"tiie_{name}", about, labels=labels)
-    for key, value in values.items():
-        family.add_metric(key, value)
-    return family
+        return [book for view in self.views.values() for book in view.todays_books()]

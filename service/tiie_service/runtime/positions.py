@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from tiie_service.settings import SetupError
+from tiie_service.errors import SetupError
 from tiie_service.transport.base import Offsets, Reader
 
 log = logging.getLogger(__name__)

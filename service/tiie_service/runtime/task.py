@@ -16,17 +16,19 @@ from functools import partial
 from typing import TypeVar
 
 from tiie_engine import CurveSet
+from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.revaluer.risk_feed import RiskJob
 from tiie_service.revaluer.state import read_progress
 from tiie_service.runtime.feed import Feed
 from tiie_service.runtime.messages import message_for
-from tiie_service.runtime.monitor import Cycle, Monitor
+from tiie_service.runtime.monitor import Monitor
 from tiie_service.runtime.positions import named, resume_from
 from tiie_service.runtime.topics import partition_counts, read_state
+from tiie_service.runtime.views import Cycle
 from tiie_service.runtime.worker import Worker
-from tiie_service.settings import Settings, SetupError
+from tiie_service.settings import Settings
 from tiie_service.transport.base import Message, Offsets, Transport, TransportError, Writer
 
 log = logging.getLogger(__name__)

@@ -16,9 +16,10 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
+from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
 from tiie_service.events.topics import Topic
-from tiie_service.settings import Settings, SetupError
+from tiie_service.settings import Settings
 from tiie_service.transport.base import Message, Offsets, Partition, TransportError
 from tiie_service.transport.security import connection_options
 from tiie_service.transport.workarounds import discard

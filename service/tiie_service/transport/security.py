@@ -3,7 +3,8 @@
 import ssl
 from typing import Any
 
-from tiie_service.settings import Settings, SetupError
+from tiie_service.errors import SetupError
+from tiie_service.settings import Settings
 
 
 def connection_options(settings: Settings) -> dict[str, Any]:

@@ -11,8 +11,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from tiie_service.errors import SetupError
 from tiie_service.runtime.service import Service
-from tiie_service.settings import Settings, SetupError, is_loopback
+from tiie_service.settings import Settings, is_loopback
 from tiie_service.web.board import Board
 
 _OPEN = ("/healthz", "/readyz")
@@ -83,7 +84,7 @@ def _application(service: Service, board: Board) -> web.Application:
 
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(
-            body=generate_latest(service.setup.monitor.registry),
+            body=generate_latest(service.setup.monitor.metrics.registry),
             headers={"Content-Type": CONTENT_TYPE_LATEST},
         )
 

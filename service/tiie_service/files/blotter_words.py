@@ -1,0 +1,149 @@
+"""What blotters call their columns and their values, in Spanish and English."""
+
+from tiie_service.events.inputs import TRADE_MODELS
+from tiie_service.files.headers import by_alias
+
+COLUMNS = {
+    "book": "libro,cartera,portafolio,portfolio,mesa,desk",
+    "trade_id": (
+        "id,folio,trade,operacion,id operacion,no operacion,numero operacion,num operacion,deal,"
+        "deal id,ticket,trade ref,trade number,identificador"
+    ),
+    "version": "ver",
+    "product": "producto,instrumento,instrument,tipo producto,product type",
+    "index": (
+        "indice,tasa referencia,tasa variable,tasa flotante,floating index,float index,floating "
+        "rate,subyacente,referencia"
+    ),
+    "side": (
+        "posicion,lado,sentido,direccion,direction,position,pay receive,pay rec,paga recibe,pago "
+        "recibo,compra venta,buy sell"
+    ),
+    "notional": (
+        "nocional,nocional vigente,monto,monto nocional,nominal,valor nocional,amount,notional "
+        "amount,principal,"
+        "importe"
+    ),
+    "fixed_rate": "tasa fija,fixed,fija,strike",
+    "rate": "tasa,tasa pactada,traded rate,tipo cambio,tc",
+    "spread": "sobretasa,diferencial,margen,margin",
+    "start": (
+        "inicio,fecha inicio,fecha inicial,start date,effective,effective date,fecha efectiva,"
+        "fecha valor,value date"
+    ),
+    "periods": "periodos,plazo,tenor,term,cupones,serie,series",
+    "maturity": (
+        "vencimiento,fecha vencimiento,maturity date,end,end date,fin,fecha fin,fecha final,"
+        "termination date,expiry,expiry date,expiracion"
+    ),
+    "settles": "liquidacion,fecha liquidacion,settlement,settlement date",
+    "traded": "fecha operacion,trade date,fecha concertacion",
+    "roll": "convencion,ajuste,business day convention",
+    "contracts": "contratos,no contratos,numero contratos,lots",
+    "months": "meses",
+    "coupon": "cupon,tasa cupon",
+    "usd": "dolares,nocional usd,monto usd,usd amount",
+    "titles": "titulos",
+    "price": "precio,precio limpio,clean price",
+    "bond": "emision,issue",
+    "mark": "valuacion",
+    "fee": "upfront",
+    "fee_date": "fecha upfront",
+    "opening_npv": "npv,mtm,vpn,valor mercado,valuacion anterior,opening mtm,marca",
+    "currency": "moneda,divisa,ccy",
+    "status": "estatus,estado",
+}
+RATES = ("fixed_rate", "rate", "coupon")
+AMOUNTS = ("notional", "usd", "fee", "opening_npv", "price")
+SIZES = ("notional", "contracts", "usd", "titles")
+COUNTS = ("contracts", "titles", "months", "version")
+DATES = ("start", "maturity", "settles", "traded", "fee_date")
+# A trade is sound without these, so a misspelt header would go unnoticed.
+OPTIONAL = (
+    "book",
+    "version",
+    "spread",
+    "roll",
+    "coupon",
+    "price",
+    "fee",
+    "opening_npv",
+    "currency",
+)
+LIVE = (
+    "",
+    "vigente",
+    "viva",
+    "vivo",
+    "activa",
+    "activo",
+    "abierta",
+    "confirmada",
+    "alta",
+    "live",
+    "active",
+    "open",
+    "confirmed",
+    "booked",
+    "verified",
+)
+ENDED = (
+    "cancelada",
+    "cancelado",
+    "anulada",
+    "vencida",
+    "vencido",
+    "terminada",
+    "baja",
+    "cerrada",
+    "cancelled",
+    "canceled",
+    "void",
+    "matured",
+    "expired",
+    "terminated",
+    "unwound",
+    "closed",
+)
+PESOS = ("mxn", "mxp", "pesos", "mn", "m n")
+SCALES = {"millions": 1e6, "thousands": 1e3}
+
+field_of = by_alias(COLUMNS)
+CHOICES = {
+    "side": by_alias(
+        {
+            "pay": (
+                "p,payer,pays,paid,pay fixed,paga,pago,pagar,pagador,pagamos,paga fija,pago fija,"
+                "pagadora,paga tasa fija"
+            ),
+            "receive": (
+                "r,rec,rcv,receiver,receives,receive fixed,recibe,recibo,recibir,receptor,"
+                "recibidor,recibimos,recibe fija,recibo fija,receptora,recibe tasa fija"
+            ),
+            "buy": "compra,comprador,buyer,long,larga,largo",
+            "sell": "venta,vendedor,seller,short,corta,corto",
+        }
+    ),
+    "roll": by_alias(
+        {
+            "following": "siguiente,f",
+            "modified_following": "mf,mod following,siguiente modificado",
+            "none": "unadjusted,ninguno,sin ajuste",
+        }
+    ),
+    "mark": by_alias({"curve": "curva", "price": "precio", "yield": "rendimiento,tasa", "par": ""}),
+    "product": by_alias(
+        dict.fromkeys(TRADE_MODELS, "")
+        | {
+            "swap": (
+                "irs,ois,swap tiie,irs tiie,swap tiie28,swap ftiie,swap tasas,interest rate swap"
+            ),
+            "swap_future": "futuro,future,futuro swap,futuros swaps",
+            "te28_future": "te28,futuro tiie",
+            "fx_forward": "forward,fwd,forward divisas",
+            "cete": "cetes",
+            "bono": "bono m,bonos,bonos m,mbono",
+            "mexder_swap": "swap mexder",
+        }
+    ),
+}

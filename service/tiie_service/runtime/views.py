@@ -1,0 +1,56 @@
+"""What the event loop knows of a task without asking its revaluer."""
+
+from dataclasses import dataclass, field
+
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.dates.days import to_date
+from tiie_service.events.envelope import Fields, Output, Record
+from tiie_service.revaluer.revaluer import Revaluer, Tally
+from tiie_service.transport.base import Offsets
+
+_LATENCY_SAMPLES = 20  # a cycle's quotes are sampled evenly, to keep a burst cheap
+
+
+@dataclass(slots=True)
+class Cycle:
+    """What one cycle did, gathered on the revaluer's thread."""
+
+    tally: Tally
+    outputs: list[Output]
+    quote_times: list[float]
+    market: FittedMarket | None
+    held_quotes: int
+    old_quotes: int
+
+    @staticmethod
+    def of(revaluer: Revaluer, records: list[Record], outputs: list[Output]) -> "Cycle":
+        tally, revaluer.tally, board = revaluer.tally, Tally(), revaluer.desk.board
+        sample = records[:: len(records) // _LATENCY_SAMPLES + 1]
+        times = [
+            each.timestamp for each in sample if each.timestamp and each.topic.endswith(".quotes")
+        ]
+        return Cycle(
+            tally,
+            outputs,
+            times,
+            revaluer.desk.market,
+            len(board.held()),
+            len(board.old(board.clock)),
+        )
+
+
+@dataclass(slots=True)
+class TaskView:
+    books: dict[str, Fields] = field(default_factory=dict)
+    risk: dict[str, Fields] = field(default_factory=dict)
+    lag: Offsets = field(default_factory=dict)
+    last: Cycle | None = None
+
+    def todays_books(self) -> list[Fields]:
+        """An emptied book drops out with the next day."""
+        market = self.last.market if self.last else None
+        return [
+            book
+            for book in self.books.values()
+            if not market or book["date"] == to_date(market.today)
+        ]
