@@ -2,10 +2,8 @@
 
 import json
 
-import orjson
-
 from tests.support.markets import TODAY, days, past_fixings, quotes_for
-from tiie_service.events.envelope import Record
+from tiie_service.events.envelope import Record, compact_json
 from tiie_service.events.outputs import OUTPUT_MODELS
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.replay import replay
@@ -77,7 +75,7 @@ def next_day(date, before=TODAY):
 
 
 def encoded(event):
-    return event if isinstance(event, bytes) or event is None else orjson.dumps(event)
+    return event if isinstance(event, bytes) or event is None else compact_json(event)
 
 
 def lines(events):

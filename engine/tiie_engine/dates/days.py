@@ -24,8 +24,8 @@ def to_date(day: int) -> date:
 
 
 def require_date(field: str, when: date) -> None:
-    require(isinstance(when, date), field, repr(when), "must be a date")
-    require(EARLIEST <= when <= LATEST, field, when, f"must be from {EARLIEST} to {LATEST}")
+    if type(when) is not date or not EARLIEST <= when <= LATEST:
+        require(False, field, when, f"must be a date from {EARLIEST} to {LATEST}")
 
 
 def add_months(day: int, months: int) -> int:

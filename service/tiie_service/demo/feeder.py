@@ -4,12 +4,10 @@ import asyncio
 import datetime as dt
 import itertools
 
-import orjson
-
 from tiie_engine import CurveSet
 from tiie_engine.dates.days import to_date, to_day
 from tiie_service.demo.simulator import Simulator
-from tiie_service.events.envelope import MEXICO_CITY
+from tiie_service.events.envelope import MEXICO_CITY, compact_json
 from tiie_service.runtime.publish import publish
 from tiie_service.runtime.topics import partition_counts
 from tiie_service.transport.base import Transport
@@ -26,7 +24,7 @@ async def simulate(
     simulator = Simulator(curve_set, today)
     async with transport.writer() as writer:
         await publish(
-            writer, map(orjson.dumps, simulator.opening(trades, history=300)), prefix, counts
+            writer, map(compact_json, simulator.opening(trades, history=300)), prefix, counts
         )
         for burst in itertools.count(1):
             due = burst * rate // _BURSTS_A_SECOND - (burst - 1) * rate // _BURSTS_A_SECOND
@@ -36,7 +34,7 @@ async def simulate(
             if today != (today := _today(curve_set)):
                 events += simulator.next_day()
             await asyncio.gather(
-                publish(writer, map(orjson.dumps, events), prefix, counts),
+                publish(writer, map(compact_json, events), prefix, counts),
                 asyncio.sleep(1 / _BURSTS_A_SECOND),
             )
 

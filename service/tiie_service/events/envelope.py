@@ -47,6 +47,11 @@ class Output:
     fields: Fields
 
 
+def compact_json(value: object) -> bytes:
+    """For JSON that is kept: orjson's own result holds on to a buffer of several kilobytes."""
+    return memoryview(orjson.dumps(value)).tobytes()
+
+
 def draft(kind: str, key: str | bytes | None, fields: Fields) -> Draft:
     body = orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
     return Draft(kind, key.encode() if isinstance(key, str) else key, body, fields)

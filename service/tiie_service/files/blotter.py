@@ -43,7 +43,7 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
         return False
     out.layout = "trade blotter"
     _check_columns(table, hints, out)
-    reader, twins = _RowReader(table, hints, out), Counter[bytes]()
+    reader, twins = _RowReader(table, hints, out), Counter[str]()
     for row in out.body(table):
         with out.reading(row, reader.sources):
             fields = reader.trade(row)
@@ -53,8 +53,8 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
                     {k: v for k, v in fields.items() if k != "opening_npv"},
                     option=orjson.OPT_SORT_KEYS,
                 )
-                twins[terms] += 1
-                fields["trade_id"] = f"{hashlib.sha256(terms).hexdigest()[:12]}-{twins[terms]}"
+                twins[digest := hashlib.sha256(terms).hexdigest()[:12]] += 1
+                fields["trade_id"] = f"{digest}-{twins[digest]}"
             meta = {
                 column.title: as_text(row[column.number])
                 for column in table.unknown

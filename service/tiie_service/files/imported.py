@@ -6,12 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-import orjson
-
 from tiie_engine import InputError
 from tiie_service.errors import SetupError
 from tiie_service.events.decode import checked
-from tiie_service.events.envelope import Fields
+from tiie_service.events.envelope import Fields, compact_json
 from tiie_service.files.headers import Column, Headed
 from tiie_service.files.tables import Row, Value, plain
 from tiie_service.files.values import AmbiguousError, CellError
@@ -43,7 +41,7 @@ class Imported:
 
     def add(self, row: int, fields: Fields, date: dt.date | None = None) -> None:
         """Checked as the service will check it, so that faults are found with their row."""
-        line = orjson.dumps(fields)
+        line = compact_json(fields)
         checked(line)
         self._check_repeat(row, fields, date, line)
         if date:

@@ -7,6 +7,7 @@ import orjson
 
 from tiie_service import text
 from tiie_service.errors import SetupError
+from tiie_service.events.envelope import compact_json
 from tiie_service.files.blotter import read_blotter
 from tiie_service.files.fixings import read_fixings, read_sie, sie_json_rows
 from tiie_service.files.imported import Imported
@@ -93,10 +94,10 @@ def _place_dated(hints: Hints, out: Imported) -> None:
                 for _, q in quotes
             }
             out.events.append(
-                (first, orjson.dumps({"type": "history", "date": date, "levels": levels}))
+                (first, compact_json({"type": "history", "date": date, "levels": levels}))
             )
         elif hints.date and hints.date != date:
             out.left_out["of other dates than --date"] += sorted({row for row, _ in quotes})
         else:
             day = [] if hints.date else [(first, {"type": "day", "date": date})]
-            out.events += [(row, orjson.dumps(event)) for row, event in day + quotes]
+            out.events += [(row, compact_json(event)) for row, event in day + quotes]

@@ -24,6 +24,7 @@ from tiie_engine.market.closing import Official
 from tiie_engine.market.fixings import Fixings, Rates
 from tiie_engine.market.quotes import Screen
 from tiie_service.errors import SetupError
+from tiie_service.events.envelope import compact_json
 from tiie_service.events.inputs import PRODUCTS
 from tiie_service.revaluer.outbox import Outbox
 
@@ -56,11 +57,11 @@ class Saved:
 
 
 def _key(*parts: object) -> bytes:
-    return orjson.dumps(parts)
+    return compact_json(parts)
 
 
 def _value(**fields: object) -> bytes:
-    return orjson.dumps({"format": FORMAT, **fields})
+    return compact_json({"format": FORMAT, **fields})
 
 
 def save(desk: Desk, outbox: Outbox, progress: Progress, saved: Saved) -> Iterator[Change]:
