@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array
 
 from tiie_engine.arrays import Floats, Growing, Ints, Table, table
-from tiie_engine.valuation.weights import Matrix
+from tiie_engine.valuation.weights import Matrix, apply
 
 _ENTRY = np.dtype([("line", "i4"), ("position", "i4"), ("weight", "f8")])
 _FOLD_AT = 4096
@@ -23,15 +23,19 @@ class _Summed:
     def __init__(self, matrix: Matrix) -> None:
         self.lines = np.flatnonzero(np.diff(matrix.indptr))
         self._by_line = matrix[self.lines]
+        self._last: tuple[Floats | None, Floats] = None, np.zeros(0)
 
     @cached_property
     def _by_unit(self) -> csc_array:
         return self._by_line.tocsc()
 
     def times(self, values: Floats) -> Floats:
-        matrix = self._by_line if values.ndim == 1 else self._by_unit
-        product: Floats = matrix @ values[: matrix.shape[1]]
-        return product
+        if values.ndim > 1:
+            return apply(self._by_unit, values)
+        last = self._last
+        if last[0] is not values:  # a booking leaves the values as they were
+            last = self._last = values, apply(self._by_line, values)
+        return last[1]
 
 
 @dataclass(frozen=True, slots=True)

@@ -74,6 +74,8 @@ class QuoteBoard:
         self.moves = 0  # how many times a level has changed
         self.touched: set[str] = set()  # screens changed since their owner last saved them
         self._next_expiry = 0.0
+        # Most quotes move by less than any kind's limit, and then the kind need not be looked up.
+        self._calm = min(rules.max_jump, rules.max_points_jump, rules.max_price_jump / 100, 0.5)
 
     def levels(self) -> dict[str, float]:
         return {name: s.level for name, s in self.screens.items() if s.level is not None}
@@ -88,7 +90,7 @@ class QuoteBoard:
 
     def quote(self, name: str, source: str, quote: Quote, *, confirmed: bool = False) -> None:
         screen = self._screen(name)
-        if source not in screen.sources or source not in screen.session.quotes:
+        if len(screen.sources) + len(screen.session.quotes) >= self.rules.max_sources:
             self._admit(name, source, screen.sources, screen.session.quotes)
         if (jump := self._jump(name, screen, quote)) is not None:
             self._confirm(name, screen, jump, confirmed=confirmed)
@@ -169,12 +171,12 @@ class QuoteBoard:
         """The side of a quote that lies implausibly far from the level, if one does."""
         if (level := screen.level) is None:
             return None
-        kind = instrument(name).kind
-        limit = self._jump_limit(kind, level)
+        calm = self._calm if level >= 1 else 0.0
         for side in (quote.mid, quote.bid, quote.ask):
-            if side is None:
+            if side is None or -calm < side - level < calm:
                 continue
-            if abs(side - level) > limit:
+            kind = instrument(name).kind
+            if abs(side - level) > self._jump_limit(kind, level):
                 # Overnight anything may happen, except that the decimal point moves.
                 if screen.session.range or slipped(side, level):
                     return side

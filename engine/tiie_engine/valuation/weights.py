@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from tiie_engine.arrays import Bools, Floats, Ints
 from tiie_engine.dates.days import PERIOD
@@ -32,7 +32,7 @@ def weigh(trades: Trades, units: Units, booked: Ints, standing: Bools | None = N
     )
 
 
-def apply(matrix: Matrix, values: Floats) -> Floats:
+def apply(matrix: Matrix | csc_array, values: Floats) -> Floats:
     """The product, where `values` may include units that are newer than the matrix."""
     product: Floats = matrix @ values[: matrix.shape[1]]
     return product

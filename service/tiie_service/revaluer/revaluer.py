@@ -11,9 +11,9 @@ from datetime import date
 from tiie_engine import CurveSet, InputError
 from tiie_engine.book.desk import Changes, Desk
 from tiie_engine.dates.days import to_date, to_day
-from tiie_engine.market import quotes
 from tiie_engine.market.fixings import TARGET_CHANGE
 from tiie_engine.market.instruments import instrument
+from tiie_engine.market.quotes import Quote
 from tiie_service.errors import SetupError
 from tiie_service.events import inputs
 from tiie_service.events.decode import decode, peek
@@ -134,7 +134,14 @@ class Revaluer:
     def apply(self, event: inputs.Event, record: Record) -> None:
         try:
             if type(event) is inputs.Quote:  # first, and without pydantic's slow isinstance
-                self._quote(event, self._when(event, record))
+                event.check()
+                at = self._when(event, record)
+                quote = Quote(
+                    event.bid, event.ask, event.mid, event.bid_amount, event.ask_amount, at
+                )
+                self.desk.board.quote(
+                    event.instrument, event.source, quote, confirmed=event.confirmed
+                )
             elif isinstance(event, inputs.BookEvent):
                 self._apply_to_book(event, record)
                 return
@@ -188,13 +195,6 @@ class Revaluer:
         board = self.desk.board
         at = event.time.timestamp() if event.time else record.timestamp
         return at if at and at - board.window[0] < _LIVE_SECONDS else board.clock
-
-    def _quote(self, event: inputs.Quote, at: float) -> None:
-        event.check()
-        quote = quotes.Quote(
-            event.bid, event.ask, event.mid, event.bid_amount, event.ask_amount, at
-        )
-        self.desk.board.quote(event.instrument, event.source, quote, confirmed=event.confirmed)
 
     def _apply_to_market(self, event: inputs.Event, record: Record) -> None:
         desk = self.desk

@@ -8,6 +8,7 @@ import asyncio
 import gc
 import logging
 import math
+import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
@@ -27,7 +28,7 @@ from tiie_service.runtime.monitor import Monitor
 from tiie_service.runtime.positions import named, resume_from
 from tiie_service.runtime.topics import partition_counts, read_state
 from tiie_service.runtime.views import Cycle
-from tiie_service.runtime.worker import Worker
+from tiie_service.runtime.worker import Turn, Worker
 from tiie_service.settings import Settings
 from tiie_service.transport.base import Message, Offsets, Transport, TransportError, Writer
 
@@ -40,6 +41,9 @@ _OFFSETS_EVERY = 2.0
 _LONGEST_BACKOFF = 5.0
 _SETTLED = 2.0  # seconds without a failure after which a quiet task has recovered
 _PATIENCE = 20  # times the stall timeout, for one computation
+
+# Python runs one thread at a time, and tasks that fight for it all finish later than in turns.
+_CYCLE_TURN, _RISK_TURN = threading.Lock(), threading.Lock()
 
 
 @dataclass(frozen=True, slots=True)
@@ -183,7 +187,9 @@ class Task:
             behind = positions != committed and began - offsets_at > _OFFSETS_EVERY
             if records or behind or first or revaluer.publisher.owes:
                 cycle, messages, job = await self._compute(
-                    worker, partial(self._cycle, revaluer, records, positions, counts, save=behind)
+                    worker,
+                    partial(self._cycle, revaluer, records, positions, counts, save=behind),
+                    _CYCLE_TURN,
                 )
                 if messages:
                     await writer.commit(
@@ -231,14 +237,16 @@ class Task:
     async def _run_risk(self, job: RiskJob, risk_worker: Worker) -> None:
         assert self._running
         revaluer, worker, feed = self._running
-        results = await risk_worker.run(job.run)
+        results = await risk_worker.run(job.run, _RISK_TURN)
         await worker.run(partial(revaluer.publisher.hand_back, job, results))
         feed.wake()
 
-    async def _compute(self, worker: Worker, call: Callable[[], Result]) -> Result:
+    async def _compute(
+        self, worker: Worker, call: Callable[[], Result], turn: Turn | None = None
+    ) -> Result:
         self._computing, began = True, time.monotonic()
         try:
-            result = await worker.run(call)
+            result = await worker.run(call, turn)
         finally:
             self._computing = False
         self._progressed += time.monotonic() - began  # time spent computing is not a stall

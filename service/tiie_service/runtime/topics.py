@@ -8,7 +8,7 @@ from tiie_service.events.topics import TOPICS, topic_plan
 from tiie_service.revaluer.state import CHECKPOINT
 from tiie_service.transport.base import Partition, Transport
 
-DEFAULT_PARTITIONS = 4
+DEFAULT_PARTITIONS = 2
 
 
 async def create_topics(

@@ -4,10 +4,12 @@ import asyncio
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import AbstractContextManager, nullcontext
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
+Turn = AbstractContextManager[object]
 
 
 class Worker:
@@ -17,9 +19,15 @@ class Worker:
         self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         threading.Thread(target=self._serve, name=name, daemon=True).start()
 
-    async def run(self, call: Callable[[], Result]) -> Result:
+    async def run(self, call: Callable[[], Result], turn: Turn | None = None) -> Result:
+        """`turn` is a lock to hold meanwhile."""
+
+        def in_turn() -> Result:
+            with turn or nullcontext():
+                return call()
+
         future: Future[Result] = Future()
-        self._calls.put((call, future))
+        self._calls.put((in_turn, future))
         return await asyncio.wrap_future(future)
 
     def close(self) -> None:

@@ -217,10 +217,8 @@ class _Reader:
             )
             positions = {each: await self._records.position(each) for each in self._partitions}
         return [
-            Record(
-                each.topic, each.partition, each.offset, each.key, each.value, each.timestamp / 1000
-            )
-            for batch in batches.values()
+            Record(topic, partition, each.offset, each.key, each.value, each.timestamp / 1000)
+            for (topic, partition), batch in batches.items()
             for each in batch
         ], positions
 
