@@ -264,6 +264,21 @@ def test_fixings(imported, content):
     assert "left out 1 with no FTIIE value" in notes
 
 
+def test_each_index_takes_the_date_column_that_is_its_own(imported):
+    content = (
+        "tiie28,determination_date,publication_date,ftiie,ftiie_date\n7.28,2026-03-03,2026-03-04,"
+        "7.01,2026-03-02"
+    )
+    assert imported(content)[0] == [
+        fixing("TIIE28", "2026-03-04", 7.28),
+        fixing("FTIIE", "2026-03-02", 7.01),
+    ]
+    assert (
+        "needs one date column"
+        in imported("Fecha de determinación,TIIE 28\n2026-03-03,7.28", status=2)[1]
+    )
+
+
 def test_banxico_series_that_are_not_daily_are_refused(imported):
     assert (
         "SF43783 was exported as 'mensual'"

@@ -6,7 +6,7 @@ from typing import Any
 from tiie_service.errors import SetupError
 from tiie_service.files.headers import Column, Headed, by_alias, find_header
 from tiie_service.files.imported import Imported, LeftOutError
-from tiie_service.files.names import read_index
+from tiie_service.files.names import index_in_title, read_index
 from tiie_service.files.tables import Row, plain
 from tiie_service.files.values import CellError, Dates, Hints, Numbers, Rates, is_blank
 
@@ -110,12 +110,7 @@ def read_fixings(rows: list[Row], hints: Hints, out: Imported) -> bool:
                     f"{column} does not say which index it holds: give --index TIIE28, FTIIE or "
                     "SOFR"
                 )
-            date = next((each for each in reversed(dates) if each.number < column.number), dates[0])
-            if "determin" in plain(date.title):
-                raise SetupError(
-                    f"{date} holds the day a rate was determined; a fixing is dated by its first "
-                    "day of accrual"
-                )
+            date = _date_column(dates, name, column)
             pairs.append(
                 (
                     name
@@ -131,6 +126,18 @@ def read_fixings(rows: list[Row], hints: Hints, out: Imported) -> bool:
     out.notes += [f"ignored {column}" for column in table.unknown]
     _read(table, pairs, hints, out)
     return True
+
+
+def _date_column(dates: list[Column], index: str, rates: Column) -> Column:
+    """The one that is named for this index, or else the only one that is named for none."""
+    usable = [each for each in dates if "determin" not in plain(each.title)]
+    for wanted in (index, None):
+        if len(found := [each for each in usable if index_in_title(each.title) == wanted]) == 1:
+            return found[0]
+    raise SetupError(
+        f"{rates} needs one date column, with the first day on which each rate accrues and not "
+        "the day on which it was determined"
+    )
 
 
 def _read(

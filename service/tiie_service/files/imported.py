@@ -130,7 +130,7 @@ def is_footer(row: Row) -> bool:
             or first.lower().startswith(("total", "fuente", "source", "nota", "note"))
         )
     return first.startswith("# ") or (
-        len(filled) <= len(row.cells) * 0.75
+        len(filled) <= max(len(row.cells) * 0.75, 2)
         and plain(first)
         in (
             "total",
