@@ -189,9 +189,15 @@ def long_revaluation(stage):
         )
 
     slow, generation = slow_cycles(), only.logged("assigned")
-    with stage.traffic.lock:
-        for _ in range(3):
+    for attempt in range(4):
+        with stage.traffic.lock:
+            # On a quick machine the book has to grow until a roll takes that long.
+            stage.peer.send(*(stage.traffic.simulator.deal() for _ in range(attempt * 100_000)))
             stage.traffic.roll()
-    wait_for(lambda: slow_cycles() > slow, "a cycle longer than the session timeout", 120)
+            stage.peer.flush()
+            stage.peer.caught_up(300)
+        if slow_cycles() > slow:
+            break
+    assert slow_cycles() > slow, "no cycle was longer than the session timeout"
     assert only.logged("assigned") == generation
     assert "Heartbeat" not in only.output.split('"restored"')[-1], only.output
