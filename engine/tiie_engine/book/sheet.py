@@ -103,6 +103,9 @@ class Sheet:
         kept: Ints = rows[keep]
         return kept
 
+    def shown_in(self, book: int) -> Ints:
+        return self.affected(self.rows_of(book), EVERYTHING)
+
     def by_book(self, rows: Ints) -> Iterator[tuple[str, slice]]:
         """The runs of `rows` that belong to one book."""
         books = self.rows["book"][rows]

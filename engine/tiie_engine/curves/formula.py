@@ -13,6 +13,7 @@ from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.curves.interpolation import interpolate
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.days import PERIOD
+from tiie_engine.dates.schedules import period_ends
 from tiie_engine.market.fixings import FORMULA_LAG, banxico_tiie28
 
 BANXICO = "banxico"
@@ -44,7 +45,7 @@ class FormulaCurve(Curve):
         per_night = 36000 / (business_days[1:] - business_days[:-1])
         rates = banxico_tiie28((discounts[:-1] / discounts[1:] - 1) * per_night).take(night)
         # Discount factors are only for show: the 28-day rates, chained.
-        pillars = np.arange(PERIOD, source.pillars[-1] + PERIOD, PERIOD)
+        pillars = period_ends(source.pillars[-1])
         chained = -np.cumsum(np.log1p(rates[pillars - PERIOD] * PERIOD / 36000))
         daily = interpolate("log_linear", pillars, chained, source.reach)
         return FormulaCurve(

@@ -69,6 +69,19 @@ class FittedMarket:
             plan,
         )
 
+    def refitted(self, levels: Levels) -> "FittedMarket":
+        """As `moved`, but raises CurveError where that would fall back on a stale curve."""
+        moved = self.moved(levels)
+        for name, problem in moved.problems.items():
+            if name in self.curves:
+                raise CurveError(f"{name}: {problem}")
+        return moved
+
+    @property
+    def fitted_levels(self) -> dict[str, float]:
+        """What the curves are really built on: for a stale one, its last good levels."""
+        return {name: level for fit in self.fits.values() for name, level in fit.levels.items()}
+
     def discount(self, currency: str) -> Curve:
         return self.curves.get(self.curve_set.discount.get(currency, ""), ABSENT)
 

@@ -12,6 +12,7 @@ from tiie_engine.curves.interpolation import LINEAR
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.dates.days import PERIOD, to_day
+from tiie_engine.dates.schedules import period_ends
 from tiie_engine.errors import CurveError
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import SPOT, instrument
@@ -39,7 +40,7 @@ def snapshot(market: FittedMarket, name: str) -> dict[str, Any]:
             | {"interpolation": None, "pillars": {"days": empty, "log_discount": empty}}
             | dict.fromkeys(("days", "discount", "zero", "forward"), empty)
         )
-    days = np.arange(PERIOD, curve.pillars[-1] + PERIOD, PERIOD)
+    days = period_ends(curve.pillars[-1])
     return fields | {
         "interpolation": curve.interpolation,
         "pillars": {"days": curve.pillars, "log_discount": curve.log_discounts},

@@ -36,6 +36,11 @@ def lunar_dates(start: int, periods: int) -> Ints:
     return start + PERIOD * np.arange(periods + 1)
 
 
+def period_ends(last_day: int) -> Ints:
+    """28, 56, ... as far as it takes to cover `last_day`."""
+    return np.arange(PERIOD, last_day + PERIOD, PERIOD)
+
+
 def monthly_dates(start: int, tenor: str, step: int) -> Ints:
     """Unmoved dates every `step` months back from maturity, so that any stub comes first."""
     months, days = split_tenor(tenor)

@@ -46,10 +46,7 @@ def split_market(exposure: Exposure, opening: FittedMarket | None) -> MarketSpli
 
 
 def _used(market: FittedMarket) -> dict[str, float]:
-    return {
-        **market.levels,
-        **{q: level for fit in market.fits.values() for q, level in fit.levels.items()},
-    }
+    return {**market.levels, **market.fitted_levels}
 
 
 def _held_ladder(exposure: Exposure, quotes: list[str]) -> Floats:

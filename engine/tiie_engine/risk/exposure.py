@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tiie_engine.arrays import Floats
+from tiie_engine.arrays import Bools, Floats
 from tiie_engine.book.explain import HELD
 from tiie_engine.book.sheet import COLUMNS, GROUPS, Sheet
 from tiie_engine.book.totals import GrowingWeights, Weights
@@ -16,7 +16,7 @@ from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
 from tiie_engine.risk.scenarios import Scenario
 from tiie_engine.valuation.parts import Marks
 from tiie_engine.valuation.units import Layout, Valuation
-from tiie_engine.valuation.weights import Matrix
+from tiie_engine.valuation.weights import Matrix, apply
 
 _GAMMA_STEP = 1.0  # basis points
 
@@ -61,7 +61,7 @@ class Exposure:
     def quotes(self) -> list[str]:
         """Every quote that a curve or a mark uses: the rungs of the ladder."""
         market = self.market
-        used = {name for fit in market.fits.values() for name in fit.levels}
+        used = set(market.fitted_levels)
         marks = (
             mark.name
             for part in self.layout.parts
@@ -110,6 +110,11 @@ class Exposure:
         if SPOT not in self.quotes:
             return np.zeros(len(self.ladder))
         return self.ladder[:, self.quotes.index(SPOT)] / instrument(SPOT).kind.bump
+
+    def trade_dv01s(self, matrix: Matrix, priced: Bools) -> Floats:
+        """For each row of the sheet's matrix; NaN where unpriced."""
+        slopes = self.layout.slopes(Tangent.parallel(self.market))[:, 0]
+        return np.where(priced, apply(matrix, slopes), np.nan)
 
     def gamma(self) -> Floats:
         """The change in DV01 for a parallel basis point."""

@@ -38,7 +38,6 @@ class Scenario:
 
     def applied(self, market: FittedMarket) -> FittedMarket:
         # A stale curve is shifted from the levels that it is really built on.
-        used = {name: level for fit in market.fits.values() for name, level in fit.levels.items()}
         failing = {
             q
             for b in (market.plan.builders.values() if market.plan else ())
@@ -47,7 +46,7 @@ class Scenario:
         }
         levels = {
             name: level for name, level in market.levels.items() if name not in failing
-        } | used
+        } | market.fitted_levels
         for pattern in self.shifts:
             if not any(fnmatchcase(name, pattern) for name in levels):
                 raise CurveError(f"shifts: {pattern!r} matches no quoted instrument")
@@ -62,11 +61,7 @@ class Scenario:
                     np.interp(quote.days(today), (_TWO_YEARS, _TEN_YEARS), (-0.5, 0.5))
                 )
             levels[name] += bumps * quote.kind.bump
-        moved = market.moved(levels)
-        for name, problem in moved.problems.items():
-            if name in market.curves:
-                raise CurveError(f"{name}: {problem}")
-        return moved
+        return market.refitted(levels)
 
 
 STANDARD = {

@@ -74,8 +74,4 @@ def verify(
 
 
 def _refitted(market: FittedMarket, levels: Levels) -> FittedMarket:
-    moved = market.moved({name: levels.get(name, level) for name, level in market.levels.items()})
-    for name, problem in moved.problems.items():
-        if name in market.curves:
-            raise CurveError(f"{name}: {problem}")
-    return moved
+    return market.refitted({name: levels.get(name, level) for name, level in market.levels.items()})

@@ -1,13 +1,12 @@
 """Plays the simulator into the input topics."""
 
 import asyncio
-import datetime as dt
 import itertools
 
 from tiie_engine import CurveSet
-from tiie_engine.dates.days import to_date, to_day
 from tiie_service.demo.simulator import Simulator
-from tiie_service.events.envelope import MEXICO_CITY, compact_json
+from tiie_service.events.envelope import compact_json
+from tiie_service.runtime.clock import business_date
 from tiie_service.runtime.publish import publish
 from tiie_service.runtime.topics import partition_counts
 from tiie_service.transport.base import Transport
@@ -20,7 +19,7 @@ async def simulate(
     transport: Transport, prefix: str, curve_set: CurveSet, trades: int, rate: int
 ) -> None:
     """Sends `rate` quotes a second until cancelled, and opens each new business day."""
-    counts, today = await partition_counts(transport, prefix), _today(curve_set)
+    counts, today = await partition_counts(transport, prefix), business_date(curve_set)
     simulator = Simulator(curve_set, today)
     async with transport.writer() as writer:
         await publish(
@@ -31,15 +30,9 @@ async def simulate(
             events = [simulator.quote() for _ in range(due)]
             if burst % _BURSTS_A_TRADE == 0:
                 events.append(simulator.deal())
-            if today != (today := _today(curve_set)):
+            if today != (today := business_date(curve_set)):
                 events += simulator.next_day()
             await asyncio.gather(
                 publish(writer, map(compact_json, events), prefix, counts),
                 asyncio.sleep(1 / _BURSTS_A_SECOND),
             )
-
-
-def _today(curve_set: CurveSet) -> dt.date:
-    return to_date(
-        curve_set.conventions.calendar().preceding(to_day(dt.datetime.now(MEXICO_CITY).date()))
-    )

@@ -7,9 +7,10 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.book.pnl import trade_values
-from tiie_engine.book.sheet import EVERYTHING, Sheet
+from tiie_engine.book.sheet import Sheet
 from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.dates.days import PERIOD
+from tiie_engine.dates.schedules import period_ends
 from tiie_service.errors import SetupError
 from tiie_service.reports.chart import Panel
 from tiie_service.reports.subject import Subject
@@ -73,7 +74,7 @@ def _add_rates(
     curves: list[Curve],
     measure: Callable[[Curve, Ints], Floats],
 ) -> None:
-    days = np.arange(PERIOD, min(curve.pillars[-1] for curve in curves) + PERIOD, PERIOD)
+    days = period_ends(min(curve.pillars[-1] for curve in curves))
     one, other = (measure(curve, days) for curve in curves)
     gaps, shown = 100 * (other - one), [n - 1 for n in _SHOWN if n <= len(days)]
     rows = [
@@ -98,11 +99,7 @@ def _add_rates(
 
 
 def _npvs(sheet: Sheet, book: str) -> dict[str, float]:
-    rows = (
-        sheet.affected(sheet.rows_of(sheet.books[book]), EVERYTHING)
-        if book in sheet.books
-        else np.zeros(0, int)
-    )
+    rows = sheet.shown_in(sheet.books[book]) if book in sheet.books else np.zeros(0, int)
     return dict(zip(sheet.ids[rows], trade_values(sheet, rows)[0].tolist(), strict=True))
 
 

@@ -2,14 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from tiie_engine.book.pnl import FIGURES, PARTS, book_figures, trade_figures
-from tiie_engine.book.sheet import EVERYTHING
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
 from tiie_engine.risk.crif import crif
-from tiie_engine.valuation.weights import apply
 from tiie_service.errors import SetupError
 from tiie_service.reports.subject import Subject
 from tiie_service.reports.table import Table
@@ -69,12 +64,11 @@ def day_end_tables(subject: Subject) -> list[Table]:
     )
     for share in subject.shares:
         sheet, figures, dv01 = share.sheet, book_figures(share.sheet), share.exposure.dv01
-        slopes = sheet.valuation.layout.slopes(Tangent.parallel(sheet.market))[:, 0]
-        trade_dv01 = np.where(sheet.rows["priced"], apply(sheet.matrix, slopes), np.nan)
+        trade_dv01 = share.exposure.trade_dv01s(sheet.matrix, sheet.rows["priced"])
         for book, k in share.books.items():
             counts = (round(figures[k, FIGURES.index(name)]) for name in ("trades", "unpriced"))
             books.rows.append((subject.date, book, *counts, *figures[k, _MONEY_COLUMNS], dv01[k]))
-            rows = sheet.affected(sheet.rows_of(k), EVERYTHING)
+            rows = sheet.shown_in(k)
             unpriced = rows[~sheet.rows["priced"][rows]]
             errors = dict(zip(unpriced.tolist(), sheet.why_unpriced(unpriced), strict=True))
             for row, money in zip(

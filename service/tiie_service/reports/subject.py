@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tiie_engine.book.sheet import EVERYTHING, Sheet
+from tiie_engine.book.sheet import Sheet
 from tiie_engine.dates.days import to_date
 from tiie_engine.risk.exposure import Exposure
 from tiie_service.errors import SetupError
@@ -48,7 +48,7 @@ class Subject:
         for share in self.shares:
             sheet = share.sheet
             for name, k in share.books.items():
-                rows = sheet.affected(sheet.rows_of(k), EVERYTHING)
+                rows = sheet.shown_in(k)
                 if len(rows := rows[~sheet.rows["priced"][rows]]):
                     some = zip(sheet.ids[rows[:3]], sheet.why_unpriced(rows[:3]), strict=True)
                     yield f"{name} has {len(rows)} unpriced, left out of its figures: " + "; ".join(

@@ -5,7 +5,6 @@ from dataclasses import astuple, fields
 import numpy as np
 
 from tiie_engine import Cashflow
-from tiie_engine.book.sheet import EVERYTHING
 from tiie_engine.valuation.cashflows import cashflows
 from tiie_service.errors import SetupError
 from tiie_service.reports.subject import Subject
@@ -21,7 +20,7 @@ def cashflow_table(subject: Subject, trade_id: str | None, *, paid: bool) -> Tab
         (share, row)
         for share in subject.shares
         for book in share.books.values()
-        for row in share.sheet.affected(share.sheet.rows_of(book), EVERYTHING).tolist()
+        for row in share.sheet.shown_in(book).tolist()
     )
     for share, row in [subject.trade(trade_id)] if trade_id else every:
         position = share.sheet.positions[row]

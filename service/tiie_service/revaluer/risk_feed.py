@@ -12,15 +12,13 @@ from dataclasses import asdict
 import numpy as np
 
 from tiie_engine import CurveError, Scenario
-from tiie_engine.arrays import Floats, Ints
+from tiie_engine.arrays import Ints
 from tiie_engine.book.desk import Desk
 from tiie_engine.book.pnl import FIGURES, book_figures, to_centavo
 from tiie_engine.book.sheet import Sheet
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.risk.attribution import MarketSplit, split_market
 from tiie_engine.risk.exposure import Exposure
 from tiie_engine.risk.margin import historical_moves, initial_margin, margin_interest_rate
-from tiie_engine.valuation.weights import apply
 from tiie_service.events.envelope import Draft, Fields, chunked, draft
 from tiie_service.settings import Settings
 
@@ -119,8 +117,7 @@ class RiskJob:
             yield draft("margin", self._names[book], self._head(book) | fields)
 
     def _trade_risk(self, books: list[int]) -> Iterator[Draft]:
-        slopes = self._exposure.layout.slopes(Tangent.parallel(self._exposure.market))[:, 0]
-        dv01: Floats = np.where(self._priced, to_centavo(apply(self._matrix, slopes)), np.nan)
+        dv01 = to_centavo(self._exposure.trade_dv01s(self._matrix, self._priced))
         for book in books:
             name, rows = self._names[book], self._rows[book][self._shown[self._rows[book]]]
 

@@ -2,7 +2,6 @@
 
 import collections
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import datetime
 from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -10,10 +9,11 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from tiie_engine import CurveSet
-from tiie_engine.dates.days import to_date, to_day
+from tiie_engine.dates.days import to_date
 from tiie_service.events.decode import REASONS
-from tiie_service.events.envelope import MEXICO_CITY, local_time
+from tiie_service.events.envelope import local_time
 from tiie_service.events.inputs import INPUT_TYPES
+from tiie_service.runtime.clock import business_date
 from tiie_service.runtime.views import Cycle, TaskView
 from tiie_service.settings import OutputType
 
@@ -23,7 +23,7 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 class Metrics(Collector):
     def __init__(self, curve_set: CurveSet, views: Mapping[int, TaskView]) -> None:
         self._views = views
-        self._curves, self._calendar = list(curve_set.curves), curve_set.conventions.calendar()
+        self._curve_set, self._curves = curve_set, list(curve_set.curves)
         registry = self.registry = CollectorRegistry()
         ProcessCollector(namespace="tiie", registry=registry)
 
@@ -145,12 +145,8 @@ class Metrics(Collector):
             "business_date_timestamp_seconds",
             "The start of the latest Mexican business day",
             [],
-            {(): self._business_date()},
+            {(): local_time(business_date(self._curve_set), 0)},
         )
-
-    def _business_date(self) -> float:
-        today = to_day(datetime.now(MEXICO_CITY).date())
-        return local_time(to_date(self._calendar.preceding(today)), 0)
 
 
 def _gauge(

@@ -8,10 +8,11 @@ import numpy as np
 
 from tiie_engine.arrays import Ints
 from tiie_engine.book.pnl import trade_values
-from tiie_engine.book.sheet import COLUMNS, EVERYTHING
+from tiie_engine.book.sheet import COLUMNS
 from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import PERIOD
+from tiie_engine.dates.schedules import period_ends
 from tiie_engine.products.series import Series
 from tiie_service.events.envelope import Fields
 from tiie_service.revaluer.explanation import explain_trade
@@ -112,7 +113,7 @@ def _market(revaluer: Revaluer, first: FittedMarket | None) -> Fields:
     for name in curve_names(market):
         now = market.curves.get(name, ABSENT)
         then = opening.curves.get(name, ABSENT) if opening else ABSENT
-        days = np.arange(PERIOD, max(now.pillars, default=0) + PERIOD, PERIOD)
+        days = period_ends(max(now.pillars, default=0))
         fields = {"curve": name, "days": days, "reason": market.problems.get(name)}
         curves.append(
             fields | _rates(now, days, "") | _rates(then, days[days <= then.reach], "open_")
@@ -146,7 +147,7 @@ def _trades(revaluer: Revaluer, book: str | None) -> tuple[list[Fields], list[Fi
         return [], []
     movers, unpriced = [], []
     if book in sheet.books:
-        rows = sheet.affected(sheet.rows_of(sheet.books[book]), EVERYTHING)
+        rows = sheet.shown_in(sheet.books[book])
         npv, pnl = trade_values(sheet, rows)
         size = np.nan_to_num(np.abs(pnl))
         largest = (
