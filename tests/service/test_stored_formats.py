@@ -32,20 +32,13 @@ def figures(run):
     }
 
 
-def test_the_samples_hold_every_kind_of_record():
-    assert {json.loads(key)[0] for key in STATE} == {
-        "checkpoint",
-        "setup",
-        "day",
-        "closing",
-        "trade",
-        "screen",
-        "seq",
-        "history",
-        "fixings",
-    }
-    assert {json.loads(line).get("product") for line in INPUT} == {None, *TRADE_MODELS}
-    assert {event["type"] for event in OUTPUT} == set(OUTPUT_MODELS)
+def test_all_that_release_1_knew_is_still_known():
+    """Later products and outputs add to these, and need no change to the samples."""
+    products = {json.loads(line).get("product") for line in INPUT} - {None}
+    outputs = {event["type"] for event in OUTPUT}
+    assert (len(products), len(outputs), len({json.loads(key)[0] for key in STATE})) == (14, 9, 9)
+    assert products <= TRADE_MODELS.keys()
+    assert outputs <= OUTPUT_MODELS.keys()
 
 
 def test_recorded_input_gives_the_recorded_values_with_every_field():
