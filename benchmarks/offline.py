@@ -17,8 +17,8 @@ from tests.support.instance import TIIE, environment
 from tests.support.markets import TODAY, market, past_fixings
 from tests.support.quantlib import Reference
 from tiie_engine import CurveSet, Market
+from tiie_engine.pricing.weights import apply
 from tiie_engine.risk.exposure import Exposure
-from tiie_engine.valuation.weights import apply
 from tiie_service.demo.simulator import Simulator
 from tiie_service.events.envelope import Record
 from tiie_service.revaluer.revaluer import Revaluer

@@ -6,6 +6,7 @@ The names below are the public API. Every submodule is internal and may change.
 from tiie_engine.api import Market
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.errors import CurveError, InputError, UnpricedError
+from tiie_engine.pricing.cashflows import Cashflow
 from tiie_engine.products.base import Product
 from tiie_engine.products.bonds import Bono, Cete, Floater
 from tiie_engine.products.futures import Engrapado, SwapFuture, Te28Future
@@ -15,7 +16,6 @@ from tiie_engine.products.swap import Fra, Swap
 from tiie_engine.products.two_legs import BasisSwap, CrossCurrencySwap, FixedSwap, LegTerms
 from tiie_engine.risk.hedging import hedge_effectiveness
 from tiie_engine.risk.scenarios import Scenario
-from tiie_engine.valuation.cashflows import Cashflow
 
 __all__ = [
     "Backload",

@@ -17,14 +17,14 @@ from tiie_engine.errors import CurveError, InputError, require
 from tiie_engine.market.conventions import INDICES
 from tiie_engine.market.fixings import TARGET_CHANGE, Fixings
 from tiie_engine.market.instruments import instrument
+from tiie_engine.pricing.cashflows import Cashflow, cashflows
+from tiie_engine.pricing.npv import price
 from tiie_engine.products.base import Product, require_choice, require_rate
 from tiie_engine.products.fx import FxForward, ParForward
 from tiie_engine.products.swap import Fra, Swap
 from tiie_engine.risk.exposure import Exposure
 from tiie_engine.risk.hedging import hedge
 from tiie_engine.risk.scenarios import Scenario
-from tiie_engine.valuation.cashflows import Cashflow, cashflows
-from tiie_engine.valuation.pricing import price
 
 FixingHistory = Mapping[str, Mapping[dt.date, float]]
 Trades = Product | Iterable[Product]

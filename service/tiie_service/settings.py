@@ -17,10 +17,10 @@ from pydantic_settings import (
 )
 
 from tiie_engine import CurveError, CurveSet, Scenario
-from tiie_engine.book.desk import DeskRules
 from tiie_engine.curves.sets import BUILT_IN
 from tiie_engine.dates.days import EARLIEST, LATEST
 from tiie_engine.market.quotes import QuoteRules
+from tiie_engine.portfolio.portfolio import DeskRules
 from tiie_engine.risk.margin import MarginRules
 from tiie_engine.risk.scenarios import STANDARD
 from tiie_service import text

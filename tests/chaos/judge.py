@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiie_engine.book.pnl import book_figures, trade_values
-from tiie_engine.curves.tangent import Tangent
+from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.pnl.figures import book_figures, trade_values
+from tiie_engine.pricing.weights import apply
 from tiie_engine.products.series import Series
 from tiie_engine.risk.exposure import Exposure
-from tiie_engine.valuation.weights import apply
 from tiie_service.events.envelope import Record
 from tiie_service.events.topics import partition_for
-from tiie_service.revaluer.book_feed import book_fields
+from tiie_service.publishing.books import book_fields
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.settings import Settings
 

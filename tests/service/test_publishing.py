@@ -9,8 +9,8 @@ from tests.support.events import Run, at, encoded, opening, quote, swap, trade
 from tests.support.markets import days, past_fixings, quotes_for
 from tiie_engine import Market, Swap
 from tiie_service.events.envelope import Record
+from tiie_service.publishing.risk import RiskJob
 from tiie_service.revaluer.revaluer import Revaluer, Tally
-from tiie_service.revaluer.risk_feed import RiskJob
 from tiie_service.settings import Settings
 
 FTIIE, TIIE28 = "FTIIE.OIS.26x1", "TIIE28.IRS.26x1"

@@ -9,8 +9,8 @@ from typing import ClassVar, Literal, NamedTuple, Protocol
 import numpy as np
 
 from tiie_engine.arrays import Floats
+from tiie_engine.curves.jacobian import Tangent
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import require_date, to_day
 from tiie_engine.dates.schedules import Schedule

@@ -10,8 +10,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from tiie_engine.arrays import Floats
+from tiie_engine.curves.jacobian import Tangent
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.dates.days import EARLIEST, require_date, to_day
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.errors import require

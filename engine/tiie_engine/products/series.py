@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.jacobian import Tangent
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.days import PERIOD, add_months, third_wednesday, to_date, to_day
 from tiie_engine.dates.schedules import lunar_dates

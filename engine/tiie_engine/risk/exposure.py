@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from tiie_engine.arrays import Bools, Floats
-from tiie_engine.book.explain import HELD
-from tiie_engine.book.sheet import COLUMNS, GROUPS, Sheet
-from tiie_engine.book.totals import GrowingWeights, Weights
+from tiie_engine.curves.jacobian import Tangent
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.dates.days import to_date
 from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
+from tiie_engine.pnl.attribution import HELD
+from tiie_engine.pnl.book_weights import GrowingWeights, Weights
+from tiie_engine.pnl.table import COLUMNS, GROUPS, Sheet
+from tiie_engine.pricing.blocks import Marks
+from tiie_engine.pricing.units import Layout, Valuation
+from tiie_engine.pricing.weights import Matrix, apply
 from tiie_engine.risk.scenarios import Scenario
-from tiie_engine.valuation.parts import Marks
-from tiie_engine.valuation.units import Layout, Valuation
-from tiie_engine.valuation.weights import Matrix, apply
 
 _GAMMA_STEP = 1.0  # basis points
 

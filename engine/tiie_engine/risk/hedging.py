@@ -12,12 +12,12 @@ from tiie_engine.dates.days import to_date
 from tiie_engine.errors import InputError, require
 from tiie_engine.market.conventions import INDICES
 from tiie_engine.market.instruments import instrument
+from tiie_engine.pricing.npv import price
 from tiie_engine.products.base import PesoIndex, Side
 from tiie_engine.products.futures import SwapFuture, Te28Future
 from tiie_engine.products.series import Series
 from tiie_engine.products.swap import Swap
 from tiie_engine.risk.exposure import Exposure
-from tiie_engine.valuation.pricing import price
 
 Hedge = Swap | SwapFuture | Te28Future
 

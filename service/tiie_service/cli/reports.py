@@ -9,8 +9,8 @@ import click
 from tiie_engine import Scenario
 from tiie_service.cli import options
 from tiie_service.cli.options import Flags
+from tiie_service.cli.report_run import Report, from_files, from_files_or_live
 from tiie_service.cli.sources import opened, say
-from tiie_service.cli.subjects import Report, from_files, from_files_or_live
 from tiie_service.errors import SetupError
 from tiie_service.events.decode import decode
 from tiie_service.events.inputs import Trade

@@ -20,7 +20,7 @@ from tiie_service.settings import Settings
 from tiie_service.transport.base import Transport
 from tiie_service.transport.kafka import KafkaTransport
 from tiie_service.transport.memory import MemoryTransport
-from tiie_service.web.board import Board
+from tiie_service.web.dashboard import Board
 from tiie_service.web.server import serving
 
 log = logging.getLogger(__name__)

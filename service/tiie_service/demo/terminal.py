@@ -7,9 +7,9 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from tiie_engine.book.pnl import PARTS
+from tiie_engine.pnl.figures import PARTS
 from tiie_service.events.envelope import Fields
-from tiie_service.web.board import Board
+from tiie_service.web.dashboard import Board
 
 _TENORS = (1, 6, 13, 26, 65, 130, 260, 390)
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.book.pnl import trade_values
-from tiie_engine.book.sheet import Sheet
 from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import period_ends
+from tiie_engine.pnl.figures import trade_values
+from tiie_engine.pnl.table import Sheet
 from tiie_service.errors import SetupError
 from tiie_service.reports.chart import Panel
-from tiie_service.reports.subject import Subject
+from tiie_service.reports.context import Subject
 from tiie_service.reports.table import Table
 
 _SHOWN = (1, 3, 6, 9, 13, 26, 39, 52, 65, 91, 130, 195, 260, 390)

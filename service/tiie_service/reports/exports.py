@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from tiie_engine.book.pnl import FIGURES, PARTS, book_figures, trade_figures
 from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
+from tiie_engine.pnl.figures import FIGURES, PARTS, book_figures, trade_figures
 from tiie_engine.risk.crif import crif
 from tiie_service.errors import SetupError
-from tiie_service.reports.subject import Subject
+from tiie_service.reports.context import Subject
 from tiie_service.reports.table import Table
 
 _MONEY = ("opening", "npv", "cash", "pnl", *PARTS, "carry", "roll_down")

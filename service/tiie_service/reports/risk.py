@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 from tiie_engine import Product, Scenario, Swap, hedge_effectiveness
 from tiie_engine.curves.fit import Levels
+from tiie_engine.pricing.npv import price
 from tiie_engine.products.base import require_choice
 from tiie_engine.risk.exposure import Exposure
 from tiie_engine.risk.hedging import hedge
 from tiie_engine.risk.verify import curve_from_zeros, verify
-from tiie_engine.valuation.pricing import price
-from tiie_service.reports.subject import Subject
+from tiie_service.reports.context import Subject
 from tiie_service.reports.table import Cell, Table
 
 

@@ -5,9 +5,9 @@ from dataclasses import astuple, fields
 import numpy as np
 
 from tiie_engine import Cashflow
-from tiie_engine.valuation.cashflows import cashflows
+from tiie_engine.pricing.cashflows import cashflows
 from tiie_service.errors import SetupError
-from tiie_service.reports.subject import Subject
+from tiie_service.reports.context import Subject
 from tiie_service.reports.table import Table
 from tiie_service.revaluer.explanation import explain_trade
 

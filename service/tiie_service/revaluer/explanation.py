@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from tiie_engine.book.pnl import FIGURES, trade_figures
-from tiie_engine.risk.attribution import split_market
+from tiie_engine.pnl.figures import FIGURES, trade_figures
 from tiie_engine.risk.exposure import Exposure
+from tiie_engine.risk.market_split import split_market
 from tiie_service.events.envelope import Fields
-from tiie_service.revaluer.book_feed import book_fields
+from tiie_service.publishing.books import book_fields
+from tiie_service.publishing.risk import market_explain
 from tiie_service.revaluer.revaluer import Revaluer
-from tiie_service.revaluer.risk_feed import market_explain
 
 
 def explain_trade(revaluer: Revaluer, book: str, trade_id: str) -> Fields | None:

@@ -9,20 +9,20 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from tiie_engine import CurveSet, InputError
-from tiie_engine.book.desk import Changes, Desk
 from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.market.fixings import TARGET_CHANGE
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.quotes import Quote
+from tiie_engine.portfolio.portfolio import Changes, Desk
 from tiie_service.errors import SetupError
 from tiie_service.events import inputs
 from tiie_service.events.decode import decode, peek
 from tiie_service.events.envelope import Fields, Output, Record, draft, local_time
 from tiie_service.events.topics import partition_for
+from tiie_service.publishing.outbox import Outbox
+from tiie_service.publishing.publisher import Publisher
+from tiie_service.publishing.risk import RiskJob
 from tiie_service.revaluer import state
-from tiie_service.revaluer.outbox import Outbox
-from tiie_service.revaluer.publisher import Publisher
-from tiie_service.revaluer.risk_feed import RiskJob
 from tiie_service.settings import Settings
 
 _LIVE_SECONDS = 4 * 86400  # a valuation date stays open over a long weekend

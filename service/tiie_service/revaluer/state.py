@@ -16,17 +16,17 @@ import orjson
 from pydantic import TypeAdapter
 
 from tiie_engine import CurveSet, Product
-from tiie_engine.book.desk import Desk, DeskRules
-from tiie_engine.book.ledger import Position
 from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.market.closing import Official
 from tiie_engine.market.fixings import Fixings, Rates
 from tiie_engine.market.quotes import Screen
+from tiie_engine.portfolio.portfolio import Desk, DeskRules
+from tiie_engine.portfolio.trade_store import Position
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import compact_json
 from tiie_service.events.inputs import PRODUCTS
-from tiie_service.revaluer.outbox import Outbox
+from tiie_service.publishing.outbox import Outbox
 
 FORMAT = 1
 CHECKPOINT = b'["checkpoint"]'

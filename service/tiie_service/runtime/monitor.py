@@ -8,13 +8,13 @@ from collections import deque
 from datetime import date
 
 from tiie_engine import CurveSet
-from tiie_engine.book.pnl import book_figures
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.pnl.figures import book_figures
 from tiie_service.events.envelope import Fields, Output
-from tiie_service.revaluer.book_feed import book_fields
+from tiie_service.publishing.books import book_fields
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.metrics import Metrics
-from tiie_service.runtime.trail import Trail
+from tiie_service.runtime.pnl_series import Trail
 from tiie_service.runtime.views import Cycle, TaskView
 from tiie_service.transport.base import Offsets
 

@@ -19,10 +19,10 @@ from typing import TypeVar
 from tiie_engine import CurveSet
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
+from tiie_service.publishing.risk import RiskJob
 from tiie_service.revaluer.revaluer import Revaluer
-from tiie_service.revaluer.risk_feed import RiskJob
 from tiie_service.revaluer.state import read_progress
-from tiie_service.runtime.feed import Feed
+from tiie_service.runtime.input_merger import Feed
 from tiie_service.runtime.messages import message_for
 from tiie_service.runtime.monitor import Monitor
 from tiie_service.runtime.positions import named, resume_from

@@ -14,7 +14,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from tiie_service.errors import SetupError
 from tiie_service.runtime.service import Service
 from tiie_service.settings import Settings, is_loopback
-from tiie_service.web.board import Board
+from tiie_service.web.dashboard import Board
 
 _OPEN = ("/healthz", "/readyz")
 _FILES = {

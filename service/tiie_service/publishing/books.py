@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.book.desk import Desk
-from tiie_engine.book.pnl import FIGURES, book_figures
-from tiie_engine.book.sheet import Sheet
+from tiie_engine.pnl.figures import FIGURES, book_figures
+from tiie_engine.pnl.table import Sheet
+from tiie_engine.portfolio.portfolio import Desk
 from tiie_service.events.envelope import Draft, Fields, chunked, draft
 
 

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from tiie_service.events.envelope import Record
-from tiie_service.runtime.feed import Feed
+from tiie_service.runtime.input_merger import Feed
 
 QUOTES, FIRST, SECOND = ("q", 0), ("t", 0), ("t", 1)
 DAY = b'{"type":"day"}'

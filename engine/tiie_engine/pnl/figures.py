@@ -3,10 +3,10 @@
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.book.explain import CLOSED, HELD, NEW, SUMMED
-from tiie_engine.book.sheet import COLUMNS, GROUPS, Sheet
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.valuation.weights import apply
+from tiie_engine.pnl.attribution import CLOSED, HELD, NEW, SUMMED
+from tiie_engine.pnl.table import COLUMNS, GROUPS, Sheet
+from tiie_engine.pricing.weights import apply
 
 PARTS = ("time", "fixing", "market", "new", "amended", "closed")
 _COUNTED = ("margin", "trades", "unpriced")

@@ -13,12 +13,12 @@ import numpy as np
 
 from tiie_engine import CurveError, Scenario
 from tiie_engine.arrays import Ints
-from tiie_engine.book.desk import Desk
-from tiie_engine.book.pnl import FIGURES, book_figures, to_centavo
-from tiie_engine.book.sheet import Sheet
-from tiie_engine.risk.attribution import MarketSplit, split_market
+from tiie_engine.pnl.figures import FIGURES, book_figures, to_centavo
+from tiie_engine.pnl.table import Sheet
+from tiie_engine.portfolio.portfolio import Desk
 from tiie_engine.risk.exposure import Exposure
 from tiie_engine.risk.margin import historical_moves, initial_margin, margin_interest_rate
+from tiie_engine.risk.market_split import MarketSplit, split_market
 from tiie_service.events.envelope import Draft, Fields, chunked, draft
 from tiie_service.settings import Settings
 

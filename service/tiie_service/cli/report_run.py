@@ -12,7 +12,7 @@ from tiie_service.cli.options import Flags
 from tiie_service.cli.sources import Sources, say
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
-from tiie_service.reports.subject import Subject
+from tiie_service.reports.context import Subject
 from tiie_service.reports.table import Table, write
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.revaluer.state import read_progress, stored_curve_set

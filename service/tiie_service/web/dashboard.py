@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 from tiie_engine.arrays import Ints
-from tiie_engine.book.pnl import trade_values
-from tiie_engine.book.sheet import COLUMNS
 from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import period_ends
+from tiie_engine.pnl.figures import trade_values
+from tiie_engine.pnl.table import COLUMNS
 from tiie_engine.products.series import Series
 from tiie_service.events.envelope import Fields
+from tiie_service.publishing.market import curve_names, mark_fields
 from tiie_service.revaluer.explanation import explain_trade
-from tiie_service.revaluer.market_feed import curve_names, mark_fields
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.service import Service
 

@@ -12,10 +12,10 @@ from tiie_engine.arrays import Growing, Ints, Table, table
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.market.conventions import CURRENCIES, INDICES, Conventions
+from tiie_engine.pricing.leg_sums import lunar_periods
 from tiie_engine.products.base import Leg, Mark, Product
 from tiie_engine.products.bonds import Issue
 from tiie_engine.products.series import Series
-from tiie_engine.valuation.lattice import lunar_periods
 
 # A swap's `family` and a flow's `kind` are places in these lists.
 FAMILIES: list[tuple[str, Roll]] = [

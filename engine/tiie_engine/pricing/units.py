@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from tiie_engine.arrays import Floats, Growing, Ints, Table
+from tiie_engine.curves.jacobian import Tangent
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import SPAN
 from tiie_engine.dates.schedules import Schedule
+from tiie_engine.pricing.blocks import Coupons, Marks, Part, Peso
+from tiie_engine.pricing.leg_sums import Lattice
 from tiie_engine.products.base import Mark
-from tiie_engine.valuation.lattice import Lattice
-from tiie_engine.valuation.parts import Coupons, Marks, Part, Peso
 
 PESO = 0  # its position
 

@@ -7,8 +7,8 @@ from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import SPAN
 from tiie_engine.market.conventions import CURRENCIES
 from tiie_engine.market.fixings import Fixings
+from tiie_engine.pricing.columns import Trades, kinds
 from tiie_engine.products.series import Series
-from tiie_engine.valuation.trades import Trades, kinds
 
 
 def cash_of(flows: Table, count: int, market: FittedMarket) -> Floats:

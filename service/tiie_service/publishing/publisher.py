@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiie_engine.book.desk import Changes, Desk
-from tiie_engine.book.sheet import EVERYTHING, Sheet
+from tiie_engine.pnl.table import EVERYTHING, Sheet
+from tiie_engine.portfolio.portfolio import Changes, Desk
 from tiie_service.events.envelope import Draft, Fields
-from tiie_service.revaluer.book_feed import BookFeed, waiting_drafts
-from tiie_service.revaluer.market_feed import MarketFeed
-from tiie_service.revaluer.risk_feed import RiskJob
-from tiie_service.revaluer.trade_feed import TradeFeed
+from tiie_service.publishing.books import BookFeed, waiting_drafts
+from tiie_service.publishing.market import MarketFeed
+from tiie_service.publishing.risk import RiskJob
+from tiie_service.publishing.trades import TradeFeed
 from tiie_service.settings import OutputType, Settings
 
 # What one cycle of the live service adds to its transaction, beside book P&L.

@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.jacobian import Tangent
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.products.base import Mark

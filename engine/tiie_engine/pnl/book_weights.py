@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array
 
 from tiie_engine.arrays import Floats, Growing, Ints, Table, table
-from tiie_engine.valuation.weights import Matrix, apply
+from tiie_engine.pricing.weights import Matrix, apply
 
 _ENTRY = np.dtype([("line", "i4"), ("position", "i4"), ("weight", "f8")])
 _FOLD_AT = 4096

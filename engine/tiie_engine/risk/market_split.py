@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tiie_engine.arrays import Floats
-from tiie_engine.book.explain import HELD
+from tiie_engine.curves.jacobian import Tangent
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.market.instruments import SPOT, instrument
+from tiie_engine.pnl.attribution import HELD
 from tiie_engine.risk.exposure import Exposure
 
 

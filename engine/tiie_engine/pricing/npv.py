@@ -7,10 +7,10 @@ import numpy as np
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.errors import UnpricedError
+from tiie_engine.pricing.columns import Trades
+from tiie_engine.pricing.units import Layout, Units, Valuation
+from tiie_engine.pricing.weights import Matrix, apply, weigh
 from tiie_engine.products.base import Product
-from tiie_engine.valuation.trades import Trades
-from tiie_engine.valuation.units import Layout, Units, Valuation
-from tiie_engine.valuation.weights import Matrix, apply, weigh
 
 
 def why_unpriced(

@@ -4,8 +4,8 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tiie_engine.book.sheet import Sheet
 from tiie_engine.dates.days import to_date
+from tiie_engine.pnl.table import Sheet
 from tiie_engine.risk.exposure import Exposure
 from tiie_service.errors import SetupError
 from tiie_service.revaluer.revaluer import Revaluer

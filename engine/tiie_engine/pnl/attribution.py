@@ -4,12 +4,12 @@ its P&L that come from time, fixings and amendments."""
 import numpy as np
 
 from tiie_engine.arrays import Columns, Floats
-from tiie_engine.book.day import Steps
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.valuation.cash import cash_of, in_pesos, variation_margin
-from tiie_engine.valuation.trades import Trades
-from tiie_engine.valuation.units import Units, Valuation
-from tiie_engine.valuation.weights import Matrix, apply, weigh
+from tiie_engine.pnl.markets import Steps
+from tiie_engine.pricing.cash import cash_of, in_pesos, variation_margin
+from tiie_engine.pricing.columns import Trades
+from tiie_engine.pricing.units import Units, Valuation
+from tiie_engine.pricing.weights import Matrix, apply, weigh
 
 HELD, NEW, CLOSED = range(3)  # where a trade's P&L is shown
 

@@ -12,17 +12,17 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tiie_engine.arrays import Bools, Columns, Floats, Growing, Ints, Table
-from tiie_engine.book.day import Steps
-from tiie_engine.book.explain import CLOSED, HELD, NEW, ROW, SUMMED, Explainer
-from tiie_engine.book.ledger import Position
-from tiie_engine.book.totals import GrowingWeights, Weights
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.pnl.attribution import CLOSED, HELD, NEW, ROW, SUMMED, Explainer
+from tiie_engine.pnl.book_weights import GrowingWeights, Weights
+from tiie_engine.pnl.markets import Steps
+from tiie_engine.portfolio.trade_store import Position
+from tiie_engine.pricing.cash import cash_of, in_pesos
+from tiie_engine.pricing.columns import GrowingTrades, Trades, kinds
+from tiie_engine.pricing.npv import why_unpriced
+from tiie_engine.pricing.units import Units, Valuation
+from tiie_engine.pricing.weights import Matrix, apply, weigh
 from tiie_engine.products.base import Mark
-from tiie_engine.valuation.cash import cash_of, in_pesos
-from tiie_engine.valuation.pricing import why_unpriced
-from tiie_engine.valuation.trades import GrowingTrades, Trades, kinds
-from tiie_engine.valuation.units import Units, Valuation
-from tiie_engine.valuation.weights import Matrix, apply, weigh
 
 GROUPS = 3
 COLUMNS = (*SUMMED, "trades", "unpriced")

@@ -9,9 +9,9 @@ import numpy as np
 
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import to_date
+from tiie_engine.pricing.cash import futures_basis
+from tiie_engine.pricing.columns import Trades
 from tiie_engine.products.base import Leg, Product
-from tiie_engine.valuation.cash import futures_basis
-from tiie_engine.valuation.trades import Trades
 
 Status = Literal["paid", "fixed", "accruing", "projected", "marked"]
 

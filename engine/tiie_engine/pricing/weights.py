@@ -8,10 +8,10 @@ from scipy.sparse import csc_array, csr_array
 from tiie_engine.arrays import Bools, Floats, Ints
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import Schedule
-from tiie_engine.valuation.cash import futures_basis
-from tiie_engine.valuation.lattice import BEGUN_ROWS
-from tiie_engine.valuation.trades import Trades, kinds
-from tiie_engine.valuation.units import PESO, Units
+from tiie_engine.pricing.cash import futures_basis
+from tiie_engine.pricing.columns import Trades, kinds
+from tiie_engine.pricing.leg_sums import BEGUN_ROWS
+from tiie_engine.pricing.units import PESO, Units
 
 Matrix = csr_array
 _Entries = Iterator[tuple[Ints, Ints, Floats]]  # rows, positions, weights

@@ -11,13 +11,13 @@ from collections.abc import Hashable
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.jacobian import Tangent
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.curves.tangent import Tangent
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.market.conventions import INDICES, Conventions
-from tiie_engine.valuation.parts import Coupons
+from tiie_engine.pricing.blocks import Coupons
 
 BEGUN_ROWS = 3  # no period past these has begun; none before the first is still unpaid
 

@@ -12,8 +12,6 @@ from typing import cast
 import numpy as np
 
 from tiie_engine.arrays import Ints
-from tiie_engine.book.ledger import Ledger, Position
-from tiie_engine.book.sheet import EVERYTHING, Sheet
 from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.sets import CurveSet
@@ -23,6 +21,8 @@ from tiie_engine.market.closing import Official, Rule, closing_levels
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.quotes import QuoteBoard, QuoteRules, slipped
+from tiie_engine.pnl.table import EVERYTHING, Sheet
+from tiie_engine.portfolio.trade_store import Ledger, Position
 from tiie_engine.products.base import Product
 from tiie_engine.products.futures import Future
 from tiie_engine.products.series import Series

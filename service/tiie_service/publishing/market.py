@@ -4,10 +4,10 @@ import math
 from collections.abc import Hashable, Iterator
 from functools import lru_cache
 
-from tiie_engine.book.desk import Desk
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.snapshot import snapshot
 from tiie_engine.market.instruments import instrument
+from tiie_engine.portfolio.portfolio import Desk
 from tiie_engine.products.series import Series, listed_series, theoretical_rates
 from tiie_service.events.envelope import Draft, Fields, draft
 

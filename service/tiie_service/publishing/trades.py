@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from tiie_engine.arrays import Floats, Growing, Ints
-from tiie_engine.book.pnl import trade_values
-from tiie_engine.book.sheet import EVERYTHING, Sheet
+from tiie_engine.pnl.figures import trade_values
+from tiie_engine.pnl.table import EVERYTHING, Sheet
 from tiie_service.events.envelope import Draft, Fields, chunked
 
 

@@ -1,0 +1,1 @@
+"""One day's P&L for every trade and book, and its explanation."""

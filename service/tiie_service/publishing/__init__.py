@@ -1,0 +1,1 @@
+"""What each cycle publishes, and when."""
