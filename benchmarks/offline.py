@@ -71,7 +71,7 @@ class Loaded:
 
     def move(self, levels: dict[str, float]) -> None:
         sheet = self.desk.sheet
-        sheet.move(sheet.market.moved({**sheet.market.levels, **levels}))
+        sheet.move(sheet.market.recalibrated({**sheet.market.levels, **levels}))
 
     def npvs(self, levels: dict[str, float]) -> np.ndarray:
         self.move(levels)
@@ -181,7 +181,7 @@ def curves() -> Iterator[Result]:
         state = [fitted]
         moves = [tick(k) for k in range(1000)]
         return median_seconds(
-            lambda k: state.append(state.pop().moved({**fitted.levels, **moves[k]})), 1000
+            lambda k: state.append(state.pop().recalibrated({**fitted.levels, **moves[k]})), 1000
         )
 
     def theirs(desk: Desk) -> float:

@@ -50,9 +50,9 @@ class Market:
         for name, level in quotes.items():
             instrument(name).check("quotes", level)
         curve_set = _curve_set(curves, closures)
-        self._fitted = FittedMarket(curve_set, to_day(date), _fixings(curve_set, fixings)).moved(
-            dict(quotes)
-        )
+        self._fitted = FittedMarket(
+            curve_set, to_day(date), _fixings(curve_set, fixings)
+        ).recalibrated(dict(quotes))
         for name, problem in self._fitted.problems.items():
             raise CurveError(f"{name}: {problem}")
 
@@ -152,7 +152,7 @@ class Market:
 
     def _calibrated(self) -> FittedMarket:
         """Snapshots carry no Jacobian, so risk on them starts by fitting their quotes."""
-        return self._fitted if self._fitted.plan else self._fitted.moved(self._fitted.levels)
+        return self._fitted if self._fitted.plan else self._fitted.recalibrated(self._fitted.levels)
 
     def _exposure(self, trades: Trades) -> Exposure:
         market = self._calibrated()
@@ -164,9 +164,9 @@ class Market:
         return self._fitted.curves[name]
 
     def _days(self, curve: str, date: dt.date, least: int) -> np.typing.NDArray[np.int_]:
-        today, reach = self._fitted.today, self._curve(curve).reach
-        rule = f"must be from {to_date(today + least)} to {to_date(today + reach)}"
-        require(least <= to_day(date) - today <= reach, "date", date, rule)
+        today, max_day = self._fitted.today, self._curve(curve).max_day
+        rule = f"must be from {to_date(today + least)} to {to_date(today + max_day)}"
+        require(least <= to_day(date) - today <= max_day, "date", date, rule)
         return np.array([to_day(date) - today])
 
 

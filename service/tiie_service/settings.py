@@ -20,7 +20,7 @@ from tiie_engine import CurveError, CurveSet, Scenario
 from tiie_engine.curves.sets import BUILT_IN
 from tiie_engine.dates.days import EARLIEST, LATEST
 from tiie_engine.market.quotes import QuoteRules
-from tiie_engine.portfolio.portfolio import DeskRules
+from tiie_engine.portfolio.portfolio import PortfolioRules
 from tiie_engine.risk.margin import MarginRules
 from tiie_engine.risk.scenarios import STANDARD
 from tiie_service import text
@@ -30,7 +30,7 @@ OutputType = Literal[
     "curve", "future_mark", "close", "book_pnl", "trade_pnl", "risk", "trade_risk", "margin",
     "rejected",
 ]  # fmt: skip
-_QUOTES, _DESK, _MARGIN = QuoteRules(), DeskRules(), MarginRules()
+_QUOTES, _DESK, _MARGIN = QuoteRules(), PortfolioRules(), MarginRules()
 
 
 class Settings(BaseSettings):
@@ -186,7 +186,7 @@ class Settings(BaseSettings):
             raise SetupError(str(error)) from None
         return found.configured(self.closures, self.future_time_factor)
 
-    def desk_rules(self) -> DeskRules:
+    def portfolio_rules(self) -> PortfolioRules:
         quotes = QuoteRules(
             self.max_jump,
             self.max_price_jump,
@@ -196,7 +196,7 @@ class Settings(BaseSettings):
             self.max_sources,
         )
         history = max(_DESK.history_days, self.margin_lookback + self.margin_horizon)
-        return DeskRules(
+        return PortfolioRules(
             quotes, self.max_day_gap, self.max_books, self.max_trades, self.remember_days, history
         )
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.pnl.figures import book_figures, trade_values
 from tiie_engine.pricing.weights import apply
 from tiie_engine.products.series import Series
@@ -182,9 +182,14 @@ class _Truth:
         )
 
     def trade_risk(self, event):
-        rows, slopes = self._rows(event), self.exposure.layout.slopes(Tangent.parallel(self.market))
+        rows, sensitivities = (
+            self._rows(event),
+            self.exposure.layout.sensitivities(MarketJacobian.parallel(self.market)),
+        )
         wanted = np.where(
-            self.sheet.rows["priced"][rows], apply(self.sheet.matrix[rows], slopes[:, 0]), np.nan
+            self.sheet.rows["priced"][rows],
+            apply(self.sheet.matrix[rows], sensitivities[:, 0]),
+            np.nan,
         )
         return _close(event["dv01"], wanted, _CENTAVO)
 

@@ -44,7 +44,7 @@ def test_open_days_are_quantlibs(name, theirs):
 def test_moves_and_advances_as_quantlib_does():
     days, theirs = span("2028-01-01", "2030-12-31"), ql.Mexico()
     for roll, convention in ROLLS.items():
-        assert list(map(to_date, MEXICO.move(days, roll))) == [
+        assert list(map(to_date, MEXICO.adjust(days, roll))) == [
             theirs.adjust(date(to_date(d)), convention).to_date() for d in days
         ]
     for count in (-2, -1, 1, 2):

@@ -181,7 +181,9 @@ def test_tiie28_follows_ftiie_by_banxicos_formula():
 )
 def test_a_quote_rebuilds_only_what_depends_on_it(instrument, rebuilt):
     before = market("cme")._fitted
-    after = before.moved({**before.levels, instrument: before.levels.get(instrument, 7.1) + 0.01})
+    after = before.recalibrated(
+        {**before.levels, instrument: before.levels.get(instrument, 7.1) + 0.01}
+    )
     assert {
         name for name in after.curves if after.curves[name] is not before.curves[name]
     } == rebuilt
@@ -191,17 +193,17 @@ def test_a_quote_rebuilds_only_what_depends_on_it(instrument, rebuilt):
 def test_a_failed_fit_names_the_quote_and_keeps_the_last_good_curve(curves):
     good = market(curves)._fitted
     quote = "FTIIE.OIS.390x1" if curves in ("ois", "cme") else "TIIE28.IRS.390x1"
-    failed = good.moved({**good.levels, quote: 60.0})
+    failed = good.recalibrated({**good.levels, quote: 60.0})
     assert f"{quote} at 60" in failed.problems[quote.split(".")[0]]
     assert failed.curves["TIIE28"].log_discounts == pytest.approx(
         good.curves["TIIE28"].log_discounts, abs=1e-12
     )
-    assert not failed.moved(good.levels).problems
+    assert not failed.recalibrated(good.levels).problems
 
 
 def test_a_new_quote_that_fails_falls_back_and_makes_what_is_built_on_it_stale():
     good = market("ois")._fitted
-    failed = good.moved({**good.levels, "FTIIE.OIS.300x1": 60.0})
+    failed = good.recalibrated({**good.levels, "FTIIE.OIS.300x1": 60.0})
     assert "FTIIE.OIS.300x1" in failed.problems["FTIIE"]
     assert failed.problems["TIIE28"] == "built on FTIIE, which is stale"
     assert failed.curves["FTIIE"].daily[5000] == pytest.approx(

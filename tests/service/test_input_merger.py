@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from tiie_service.events.envelope import Record
-from tiie_service.runtime.input_merger import Feed
+from tiie_service.runtime.input_merger import InputMerger
 
 QUOTES, FIRST, SECOND = ("q", 0), ("t", 0), ("t", 1)
 DAY = b'{"type":"day"}'
@@ -37,13 +37,13 @@ class SlowReader:
 async def taken(written, *deliveries):
     """What the feed releases after each delivery."""
     reader = SlowReader(written)
-    feed, released = Feed(reader, QUOTES, dict.fromkeys(reader.logs, 0)), []
-    filling = asyncio.create_task(feed.fill())
+    merger, released = InputMerger(reader, QUOTES, dict.fromkeys(reader.logs, 0)), []
+    filling = asyncio.create_task(merger.fill())
     for partition in deliveries:
         reader.deliveries.put_nowait(partition)
         await reader.deliveries.join()
         released.append(
-            [record.value for record in await feed.take(100, 0) + await feed.take(100, 0)]
+            [record.value for record in await merger.take(100, 0) + await merger.take(100, 0)]
         )
     filling.cancel()
     return released
@@ -84,10 +84,10 @@ async def test_quotes_pass_a_trade_that_is_waiting():
 
 async def test_a_catch_up_takes_one_day_at_a_time():
     reader = SlowReader({QUOTES: [(1, DAY), (2, b"quote"), (3, DAY), (4, b"next")]})
-    feed = Feed(reader, QUOTES, dict.fromkeys(reader.logs, 0))
-    filling = asyncio.create_task(feed.fill())
+    merger = InputMerger(reader, QUOTES, dict.fromkeys(reader.logs, 0))
+    filling = asyncio.create_task(merger.fill())
     reader.deliveries.put_nowait(QUOTES)
-    assert [[record.value for record in await feed.take(100, 1)] for _ in range(2)] == [
+    assert [[record.value for record in await merger.take(100, 1)] for _ in range(2)] == [
         [DAY, b"quote"],
         [DAY, b"next"],
     ]

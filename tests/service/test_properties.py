@@ -145,7 +145,7 @@ def held_overnight(names):
 def test_a_quiet_day_has_only_time(names, later):
     """Quiet: no quote moves, and each fixing comes in as yesterday's curves implied."""
     run = held_overnight(names)
-    implied = run.revaluer.desk.market.aged(run.revaluer.desk.today + later).fixings.rates
+    implied = run.revaluer.desk.market.rolled_forward(run.revaluer.desk.today + later).fixings.rates
     new = [
         fixing(index, to_date(d), rate)
         for index in ("FTIIE", "TIIE28", "SOFR")

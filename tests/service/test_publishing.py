@@ -174,7 +174,7 @@ class Live:
 
 def test_a_large_books_rows_are_spread_over_cycles_that_each_carry_book_pnl():
     live, rows = Live(*opening(), *(swap(str(k)) for k in range(10_000))), []
-    while live.revaluer.publisher.hurrying:
+    while live.revaluer.publisher.has_backlog:
         live.cycle()
     for k in range(4):
         events = live.cycle(quote(FTIIE, 7.6 + k / 100))
@@ -184,7 +184,7 @@ def test_a_large_books_rows_are_spread_over_cycles_that_each_carry_book_pnl():
         assert chunk["npv"][0] == pytest.approx(book["npv"] / 10_000, abs=0.006)
         rows += chunk["trade_id"]
     assert rows == [str(k) for k in range(10_000)]
-    assert live.revaluer.publisher.owes
+    assert live.revaluer.publisher.has_pending_output
 
 
 def test_pnl_goes_on_while_risk_is_out_and_risk_names_its_own_market():

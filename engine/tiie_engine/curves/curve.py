@@ -26,11 +26,13 @@ class Curve:
 
     @staticmethod
     def through(today: int, interpolation: str, pillars: Ints, log_discounts: Floats) -> "Curve":
-        daily = interpolate(interpolation, pillars, log_discounts, reach(today, int(pillars[-1])))
+        daily = interpolate(
+            interpolation, pillars, log_discounts, max_day_for(today, int(pillars[-1]))
+        )
         return Curve(interpolation, pillars, log_discounts, daily, np.exp(daily))
 
     @property
-    def reach(self) -> int:
+    def max_day(self) -> int:
         """The last day that has a discount factor."""
         return len(self.daily) - 2
 
@@ -47,20 +49,22 @@ class Curve:
     def zero(self, days: Ints) -> Floats:
         return (1 / self.discount(days) - 1) * 36000 / days
 
-    def daily_slopes(self, pillar_slopes: Floats) -> Floats:
+    def daily_sensitivities(self, at_pillars: Floats) -> Floats:
         """Derivatives of the daily log discount factors, from those of the pillars'."""
         return interpolate(
-            self.interpolation, self.pillars, self.log_discounts, self.reach, pillar_slopes
+            self.interpolation, self.pillars, self.log_discounts, self.max_day, at_pillars
         )
 
-    def growth_slopes(self, start: Ints, end: Ints, slopes: Floats, scale: Floats) -> Floats:
+    def growth_sensitivities(
+        self, start: Ints, end: Ints, sensitivities: Floats, scale: Floats
+    ) -> Floats:
         """Derivatives of `scale` x growth, from those of the daily log discount factors."""
         weights = scale * self.growth(start, end)
-        return mix_rows(slopes, (start, weights), (end, -weights))
+        return mix_rows(sensitivities, (start, weights), (end, -weights))
 
-    def aged(self, days: int) -> "Curve":
+    def rolled_forward(self, days: int) -> "Curve":
         """The curve `days` later, if its forwards come true."""
-        if days >= self.reach:
+        if days >= self.max_day:
             return ABSENT
         return self._with_daily(self.daily_log[days:] - self.daily_log[days], self.pillars - days)
 
@@ -80,5 +84,5 @@ ABSENT = Curve(
 
 
 @lru_cache(maxsize=256)
-def reach(today: int, last_pillar: int) -> int:
+def max_day_for(today: int, last_pillar: int) -> int:
     return add_months(today + last_pillar, _EXTRAPOLATION_MONTHS) - today

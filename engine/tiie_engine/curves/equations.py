@@ -14,7 +14,7 @@ from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.days import add_months, third_wednesday, to_day
-from tiie_engine.dates.schedules import Schedule, lunar_dates, money_market_end, monthly_dates
+from tiie_engine.dates.schedules import Schedule, dates_28d, money_market_end, monthly_dates
 from tiie_engine.market.conventions import FX_CENTRES, INDICES
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import SPOT, Instrument
@@ -111,7 +111,7 @@ def _par_swap(quote: Instrument, context: Context, periods: Schedule) -> _Made:
 
 def _peso_swap(quote: Instrument, context: Context) -> _Made:
     index, calendar = INDICES[quote.family.split(".")[0]], context.calendar()
-    bounds = lunar_dates(calendar.advance(context.today, index.spot_lag), quote.periods[0])
+    bounds = dates_28d(calendar.advance(context.today, index.spot_lag), quote.periods[0])
     periods = Schedule.between(bounds, calendar, "following", index.payment_lag)
     return _par_swap(quote, context, periods)
 
@@ -207,7 +207,7 @@ def _basis_swap(quote: Instrument, context: Context) -> _Made:
     calendar = context.calendar(*basis.calendars)
     spot = calendar.advance(context.today, 2)
     periods = Schedule.between(
-        lunar_dates(spot, quote.periods[0]), calendar, "following", basis.payment_lag
+        dates_28d(spot, quote.periods[0]), calendar, "following", basis.payment_lag
     )
     terms = []
     for sign, currency, index in ((1, "MXN", basis.peso_index), (-1, "USD", basis.dollar_index)):

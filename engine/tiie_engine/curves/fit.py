@@ -11,7 +11,7 @@ Levels = Mapping[str, float]
 Curves = Mapping[str, Curve]
 
 
-class Slopes(Protocol):
+class Sensitivities(Protocol):
     """Derivatives along some directions in which quotes might move: one column a direction."""
 
     def of_level(self, name: str) -> Floats: ...
@@ -27,7 +27,9 @@ class Fit:
     levels: Levels
     upstream: Curves
     curves: Curves
-    push: Callable[[Slopes], Mapping[str, Floats]]  # to derivatives of daily log discount factors
+    propagate: Callable[
+        [Sensitivities], Mapping[str, Floats]
+    ]  # to derivatives of daily log discount factors
 
 
 class Builder(Protocol):

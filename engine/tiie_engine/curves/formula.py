@@ -29,11 +29,11 @@ class FormulaCurve(Curve):
     @staticmethod
     def over(source: Curve, today: int, calendar: Calendar) -> "FormulaCurve":
         first = calendar.following(today) - today
-        business_days = np.flatnonzero(calendar.is_open[today : today + source.reach + 1])
+        business_days = np.flatnonzero(calendar.is_open[today : today + source.max_day + 1])
         observed = calendar.advance(
-            calendar.following(today + np.arange(source.reach + 2)), -FORMULA_LAG
+            calendar.following(today + np.arange(source.max_day + 2)), -FORMULA_LAG
         )
-        night = np.cumsum(calendar.is_open[today : today + source.reach + 2])[
+        night = np.cumsum(calendar.is_open[today : today + source.max_day + 2])[
             np.maximum(observed - today, first)
         ]
         night = np.minimum(night - 1, len(business_days) - 2)
@@ -47,7 +47,7 @@ class FormulaCurve(Curve):
         # Discount factors are only for show: the 28-day rates, chained.
         pillars = period_ends(source.pillars[-1])
         chained = -np.cumsum(np.log1p(rates[pillars - PERIOD] * PERIOD / 36000))
-        daily = interpolate("log_linear", pillars, chained, source.reach)
+        daily = interpolate("log_linear", pillars, chained, source.max_day)
         return FormulaCurve(
             BANXICO, pillars, chained, daily, np.exp(daily), source, night, business_days, rates
         )
@@ -58,16 +58,18 @@ class FormulaCurve(Curve):
 
     def growth(self, start: Ints, end: Ints) -> Floats:
         grown = 1 + self.rates.take(start, mode="clip") * (end - start) / 36000
-        return np.where(end > self.reach, np.nan, grown)
+        return np.where(end > self.max_day, np.nan, grown)
 
-    def growth_slopes(self, start: Ints, end: Ints, slopes: Floats, scale: Floats) -> Floats:
-        """`slopes` are those of the source curve."""
+    def growth_sensitivities(
+        self, start: Ints, end: Ints, sensitivities: Floats, scale: Floats
+    ) -> Floats:
+        """`sensitivities` are those of the source curve."""
         night = self.night.take(start, mode="clip")
         opens, closes = self.business_days[night], self.business_days[night + 1]
         nightly = 1 + self.source.forward(opens, closes) / 36000
         compounding = nightly ** (PERIOD - 1) * (end - start) / (closes - opens)
-        return self.source.growth_slopes(opens, closes, slopes, scale * compounding)
+        return self.source.growth_sensitivities(opens, closes, sensitivities, scale * compounding)
 
-    def aged(self, days: int) -> Curve:
-        plain = super().aged(days)
+    def rolled_forward(self, days: int) -> Curve:
+        plain = super().rolled_forward(days)
         return ABSENT if plain is ABSENT else replace(self, **vars(plain), rates=self.rates[days:])

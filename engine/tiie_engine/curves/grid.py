@@ -13,11 +13,11 @@ import numpy as np
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.curve import Curve
 from tiie_engine.curves.equations import Equation, Terms, simple_rate
-from tiie_engine.curves.fit import Curves, Fit, Levels, Slopes
+from tiie_engine.curves.fit import Curves, Fit, Levels, Sensitivities
 from tiie_engine.curves.interpolation import straight, valmer_cubic
 from tiie_engine.curves.newton import NewtonBuilder
 from tiie_engine.dates.days import PERIOD
-from tiie_engine.dates.schedules import lunar_dates
+from tiie_engine.dates.schedules import dates_28d
 from tiie_engine.errors import CurveError
 from tiie_engine.market.instruments import instrument
 
@@ -30,16 +30,20 @@ _T = PERIOD / 36000
 class _ShortEnd:
     """Slopes for the two short nodes when they are not quoted, but inferred."""
 
-    slopes: Slopes
+    sensitivities: Sensitivities
     quoted: Collection[str]
 
     def of_level(self, name: str) -> Floats:
         if name in self.quoted:
-            return self.slopes.of_level(name)
-        return self.of_level(ONE_PERIOD) if name == OVERNIGHT else 0 * self.slopes.of_level(name)
+            return self.sensitivities.of_level(name)
+        return (
+            self.of_level(ONE_PERIOD)
+            if name == OVERNIGHT
+            else 0 * self.sensitivities.of_level(name)
+        )
 
     def of_curve(self, name: str) -> Floats:
-        return self.slopes.of_curve(name)
+        return self.sensitivities.of_curve(name)
 
 
 class GridBuilder:
@@ -62,7 +66,7 @@ class GridBuilder:
             Equation(OVERNIGHT, name, today + 1, simple_rate(OVERNIGHT, name, today, today + 1))
         ]
         for swap, periods in zip(self._swaps, self._periods, strict=True):
-            ends = lunar_dates(today, periods)[1:]
+            ends = dates_28d(today, periods)[1:]
             par_bond = [
                 Terms(_T, ((name, ends, 1),), swap),
                 Terms(1.0, ((name, ends[-1:], 1),)),
@@ -78,7 +82,7 @@ class GridBuilder:
         filled = {OVERNIGHT: first - _OVERNIGHT_GAP, ONE_PERIOD: first, **levels}
         fit = self._newton.fit(filled, upstream, None) if self._newton else self._recurse(filled)
         return Fit(
-            self, levels, upstream, fit.curves, lambda s: fit.push(_ShortEnd(s, self.quotes))
+            self, levels, upstream, fit.curves, lambda s: fit.propagate(_ShortEnd(s, self.quotes))
         )
 
     def _par_rates(self, quoted: Floats, shape: Floats) -> Floats:
@@ -99,22 +103,29 @@ class GridBuilder:
         if not (discount > 0).all():
             name = self._swaps[np.searchsorted(self._periods, np.argmin(discount > 0) + 1)]
             raise CurveError(f"no positive discount factor reprices {name} at {levels[name]:.10g}")
-        pillars = np.concatenate([[1], lunar_dates(0, len(discount))[1:]])
+        pillars = np.concatenate([[1], dates_28d(0, len(discount))[1:]])
         logs = np.concatenate([[-np.log1p(levels[OVERNIGHT] / 36000)], np.log(discount)])
         method = "valmer" if self._method == "valmer" else "log_linear"
         curve = Curve.through(self._today, method, pillars, logs)
-        push = partial(self._push, curve, quoted, coupon, annuity)
-        return Fit(self, levels, {}, {self.names[0]: curve}, push)
+        propagate = partial(self._propagate, curve, quoted, coupon, annuity)
+        return Fit(self, levels, {}, {self.names[0]: curve}, propagate)
 
-    def _push(
-        self, curve: Curve, quoted: Floats, coupon: Floats, annuity: Floats, slopes: Slopes
+    def _propagate(
+        self,
+        curve: Curve,
+        quoted: Floats,
+        coupon: Floats,
+        annuity: Floats,
+        sensitivities: Sensitivities,
     ) -> dict[str, Floats]:
-        moved = self._par_rates(np.array([slopes.of_level(s) for s in self._swaps]), quoted) * _T
+        moved = (
+            self._par_rates(np.array([sensitivities.of_level(s) for s in self._swaps]), quoted) * _T
+        )
         grown = np.cumprod(1 + coupon)[:, None]
         annuity_moved = (
             -np.cumsum(moved * (annuity / (1 + coupon))[:, None] * grown, axis=0) / grown
         )
         discount = np.exp(curve.log_discounts)
         periods = np.diff(annuity_moved, axis=0, prepend=0) / discount[1:, None]
-        overnight = -slopes.of_level(OVERNIGHT) * discount[0] / 36000
-        return {self.names[0]: curve.daily_slopes(np.vstack([overnight, periods]))}
+        overnight = -sensitivities.of_level(OVERNIGHT) * discount[0] / 36000
+        return {self.names[0]: curve.daily_sensitivities(np.vstack([overnight, periods]))}

@@ -65,16 +65,16 @@ def valmer_cubic(knots: Ints, values: Floats, shape: Floats) -> Floats:
     return np.concatenate([between, values[-1:]])
 
 
-def _valmer(pillars: Ints, values: Floats, slopes: Floats | None) -> Floats:
+def _valmer(pillars: Ints, values: Floats, sensitivities: Floats | None) -> Floats:
     """The cubic on simple zero rates, or its derivative. The first pillar is day 1."""
     days = np.arange(1, pillars[-1] + 1)
     zero = np.expm1(-values[1:]) / pillars[1:]
     interest = valmer_cubic(pillars[1:], zero, zero) * days
-    if slopes is None:
+    if sensitivities is None:
         return np.concatenate([[0.0], -np.log1p(interest)])
-    zero_slopes = -slopes[1:] * (np.exp(-values[1:]) / pillars[1:])[:, None]
-    daily = -valmer_cubic(pillars[1:], zero_slopes, zero) * (days / (1 + interest))[:, None]
-    return np.concatenate([slopes[:1], daily])
+    of_zeros = -sensitivities[1:] * (np.exp(-values[1:]) / pillars[1:])[:, None]
+    daily = -valmer_cubic(pillars[1:], of_zeros, zero) * (days / (1 + interest))[:, None]
+    return np.concatenate([sensitivities[:1], daily])
 
 
 # These are linear in the pillars' values, which is what lets Newton's method fit them.
@@ -86,21 +86,21 @@ LINEAR: dict[str, Callable[[Ints, Floats], Floats]] = {
 
 
 def interpolate(
-    method: str, pillars: Ints, values: Floats, last_day: int, slopes: Floats | None = None
+    method: str, pillars: Ints, values: Floats, last_day: int, sensitivities: Floats | None = None
 ) -> Floats:
-    """Log discount factors for days 0 to `last_day`, then NaN; or, given `slopes`, derivatives.
+    """Log discount factors for days 0 to `last_day`, then NaN; or their `sensitivities`.
 
     Past the last pillar the last forward is held flat.
     """
     knots = np.concatenate([[0], pillars])
-    subject = values if slopes is None else slopes
+    subject = values if sensitivities is None else sensitivities
     subject = np.concatenate([np.zeros((1, *subject.shape[1:])), subject])
     if method == "log_linear":
         daily = straight(knots, subject, last_day + 2)
     else:
         if method == "valmer":
             inside = _valmer(
-                knots, np.concatenate([[0.0], values]), None if slopes is None else subject
+                knots, np.concatenate([[0.0], values]), None if sensitivities is None else subject
             )
         else:
             inside = LINEAR[method](knots, subject)

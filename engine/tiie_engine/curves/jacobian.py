@@ -10,7 +10,7 @@ from tiie_engine.curves.market import FittedMarket
 from tiie_engine.market.instruments import SPOT, instrument
 
 
-class Tangent:
+class MarketJacobian:
     """First derivatives along `width` directions; every result has one column for each."""
 
     def __init__(self, market: FittedMarket, directions: Mapping[str, Floats], width: int) -> None:
@@ -19,13 +19,13 @@ class Tangent:
         self._curves: dict[str, Floats] = {}
 
     @classmethod
-    def by_quote(cls, market: FittedMarket, names: Sequence[str]) -> "Tangent":
-        """One direction a quote: its own rung of the ladder."""
+    def by_quote(cls, market: FittedMarket, names: Sequence[str]) -> "MarketJacobian":
+        """One direction a quote: its own bucket of the ladder."""
         bumps = np.diag([instrument(name).kind.bump for name in names])
         return cls(market, dict(zip(names, bumps, strict=True)), len(names))
 
     @classmethod
-    def parallel(cls, market: FittedMarket) -> "Tangent":
+    def parallel(cls, market: FittedMarket) -> "MarketJacobian":
         """One direction: every outright rate up a basis point."""
         kinds = {name: instrument(name).kind for name in market.levels}
         return cls(market, {n: np.array([k.bump]) for n, k in kinds.items() if k.outright}, 1)
@@ -37,16 +37,16 @@ class Tangent:
         """Of the daily log discount factors."""
         if name not in self._curves:
             fit = self.market.fits.get(name)
-            self._curves.update(fit.push(self) if fit else {name: np.zeros((2, self.width))})
+            self._curves.update(fit.propagate(self) if fit else {name: np.zeros((2, self.width))})
         return self._curves[name]
 
     def of_log_discount(self, currency: str, days: Ints, scale: Floats | None = None) -> Floats:
-        slopes = self.of_curve(self.market.curve_set.discount.get(currency, ""))
-        return mix_rows(slopes, (days, np.ones(len(days)) if scale is None else scale))
+        sensitivities = self.of_curve(self.market.curve_set.discount.get(currency, ""))
+        return mix_rows(sensitivities, (days, np.ones(len(days)) if scale is None else scale))
 
     def of_growth(self, index: str, start: Ints, end: Ints, scale: Floats) -> Floats:
-        slopes = self.of_curve(self.market.curve_set.project.get(index, ""))
-        return self.market.projection(index).growth_slopes(start, end, slopes, scale)
+        sensitivities = self.of_curve(self.market.curve_set.project.get(index, ""))
+        return self.market.projection(index).growth_sensitivities(start, end, sensitivities, scale)
 
     def of_interest(self, index: str, start: Ints, end: Ints) -> Floats:
         grown, first, last = self.market.unfixed(index, start, end)
@@ -57,5 +57,5 @@ class Tangent:
         market = self.market
         spot = np.array([market.conventions.fx_spot(market.today) - market.today])
         carry = self.of_log_discount("MXN", spot) - self.of_log_discount("USD", spot)
-        slopes: Floats = self.of_level(SPOT) / market.levels.get(SPOT, np.nan) + carry[0]
-        return slopes
+        sensitivities: Floats = self.of_level(SPOT) / market.levels.get(SPOT, np.nan) + carry[0]
+        return sensitivities

@@ -42,7 +42,7 @@ class FittedMarket:
     def conventions(self) -> Conventions:
         return self.curve_set.conventions
 
-    def moved(
+    def recalibrated(
         self, levels: Levels, fixings: Fixings | None = None, today: int | None = None
     ) -> "FittedMarket":
         """Refit what depends on whatever changed. A curve that fails keeps its last good levels."""
@@ -70,8 +70,8 @@ class FittedMarket:
         )
 
     def refitted(self, levels: Levels) -> "FittedMarket":
-        """As `moved`, but raises CurveError where that would fall back on a stale curve."""
-        moved = self.moved(levels)
+        """As `recalibrated`, but raises CurveError where that would fall back on a stale curve."""
+        moved = self.recalibrated(levels)
         for name, problem in moved.problems.items():
             if name in self.curves:
                 raise CurveError(f"{name}: {problem}")
@@ -106,7 +106,9 @@ class FittedMarket:
             (self.fixings, self.on_formula, self.fx > 0)
             == (other.fixings, other.on_formula, other.fx > 0)
             and self.curves.keys() == other.curves.keys()
-            and all(curve.reach == other.curves[name].reach for name, curve in self.curves.items())
+            and all(
+                curve.max_day == other.curves[name].max_day for name, curve in self.curves.items()
+            )
         )
 
     @cached_property
@@ -143,12 +145,12 @@ class FittedMarket:
                 return (
                     missing or f"no {name} curve: {self.problems.get(name, 'it has no quotes yet')}"
                 )
-            if day > self.today + self.curves[name].reach:
+            if day > self.today + self.curves[name].max_day:
                 last = to_date(self.today + self.curves[name].pillars[-1])
                 return f"runs over two years past the last pillar of {name}, {last}"
         return missing or f"no quote for {SPOT}"
 
-    def aged(self, today: int) -> "FittedMarket":
+    def rolled_forward(self, today: int) -> "FittedMarket":
         """This market on a later day if its forwards come true, fixings and spot included."""
         days, assumed = today - self.today, {}
         for index in self.curve_set.project:
@@ -163,7 +165,7 @@ class FittedMarket:
             spot = np.array([self.conventions.fx_spot(today) - self.today])
             carry = self.discount("USD").discount(spot) / self.discount("MXN").discount(spot)
             levels[SPOT] = self.fx * float(carry[0])
-        curves = {name: curve.aged(days) for name, curve in self.curves.items()}
+        curves = {name: curve.rolled_forward(days) for name, curve in self.curves.items()}
         return FittedMarket(self.curve_set, today, self.fixings.updated(assumed), levels, curves)
 
     def with_curves(self, changed: Curves) -> "FittedMarket":

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from tiie_engine.arrays import Bools, Floats, Ints
-from tiie_engine.curves.curve import Curve, reach
+from tiie_engine.curves.curve import Curve, max_day_for
 from tiie_engine.curves.equations import Equation, Terms
-from tiie_engine.curves.fit import Curves, Fit, Levels, Slopes
+from tiie_engine.curves.fit import Curves, Fit, Levels, Sensitivities
 from tiie_engine.curves.interpolation import interpolate
 from tiie_engine.dates.days import SPAN
 from tiie_engine.errors import CurveError
@@ -69,10 +69,13 @@ class NewtonBuilder:
         for name, own in self._own.items():
             pillars = self._days[own]
             basis = interpolate(
-                self._methods[name], pillars, np.eye(len(own)), reach(self.today, int(pillars[-1]))
+                self._methods[name],
+                pillars,
+                np.eye(len(own)),
+                max_day_for(self.today, int(pillars[-1])),
             )
             self._exponents[:, own] = self._gather(name, basis)
-        self._own_reach = 1 + 0 * self._exponents.sum(axis=1)  # NaN for a product out of reach
+        self._in_range = 1 + 0 * self._exponents.sum(axis=1)  # NaN for a product out of reach
 
     def _coded(self, terms: Terms, curves: tuple[str, ...]) -> Ints:
         length = max([np.size(terms.weight), *(np.size(days) for _, days, _ in terms.factors)])
@@ -92,7 +95,7 @@ class NewtonBuilder:
     def fit(self, levels: Levels, upstream: Curves, last: Fit | None) -> Fit:
         scales = np.array([1.0, *(levels[name] for name in self.quotes)])
         weights = (self._belongs * scales[self._row_scale]) @ self._weights
-        known = self._own_reach
+        known = self._in_range
         if self.needs:
             known = known * np.exp(
                 sum(self._gather(name, upstream[name].daily_log) for name in self.needs)
@@ -113,7 +116,7 @@ class NewtonBuilder:
             for name, own in self._own.items()
         }
         return Fit(
-            self, levels, upstream, curves, partial(self._push, weights, known, solved, curves)
+            self, levels, upstream, curves, partial(self._propagate, weights, known, solved, curves)
         )
 
     def _out_of_reach(self, products: Bools) -> CurveError:
@@ -160,16 +163,25 @@ class NewtonBuilder:
             x[:count] -= step if size <= 1 else np.clip(step, -1, 1)
         return None
 
-    def _push(
-        self, weights: Floats, known: Floats, x: Floats, curves: Curves, slopes: Slopes
+    def _propagate(
+        self,
+        weights: Floats,
+        known: Floats,
+        x: Floats,
+        curves: Curves,
+        sensitivities: Sensitivities,
     ) -> dict[str, Floats]:
         """The implicit function theorem: pillars move so that every equation stays at zero."""
         products = np.exp(self._exponents @ x)
-        level_slopes = np.array([slopes.of_level(name) for name in self.quotes])
-        scale_slopes = np.concatenate([np.zeros_like(level_slopes[:1]), level_slopes])
+        of_levels = np.array([sensitivities.of_level(name) for name in self.quotes])
+        of_scales = np.concatenate([np.zeros_like(of_levels[:1]), of_levels])
         by_row = self._weights @ (products * known)
-        pushed = (self._belongs * by_row) @ scale_slopes[self._row_scale]
+        residual_moves = (self._belongs * by_row) @ of_scales[self._row_scale]
         for name in self.needs:
-            pushed += (weights * products) @ self._gather(name, slopes.of_curve(name))
-        moved = -np.linalg.solve((weights * products) @ self._exponents, pushed)
-        return {name: curves[name].daily_slopes(moved[own]) for name, own in self._own.items()}
+            residual_moves += (weights * products) @ self._gather(
+                name, sensitivities.of_curve(name)
+            )
+        moved = -np.linalg.solve((weights * products) @ self._exponents, residual_moves)
+        return {
+            name: curves[name].daily_sensitivities(moved[own]) for name, own in self._own.items()
+        }

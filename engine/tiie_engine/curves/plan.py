@@ -34,7 +34,7 @@ class FormulaBuilder:
     def fit(self, levels: Levels, upstream: Curves, last: Fit | None) -> Fit:
         (name,), (source,) = self.names, self.needs
         before = last.curves[name] if last and last.builder is self else None
-        if isinstance(before, FormulaCurve) and before.reach == upstream[source].reach:
+        if isinstance(before, FormulaCurve) and before.max_day == upstream[source].max_day:
             curve = before.on(upstream[source])
         else:
             curve = FormulaCurve.over(upstream[source], self._today, self._calendar)

@@ -46,7 +46,7 @@ class Calendar:
         start = self._through[days] - 1 if count > 0 else self._before[days]
         return self._open_day(days, start + count)
 
-    def move(self, days: Days, roll: Roll) -> Days:
+    def adjust(self, days: Days, roll: Roll) -> Days:
         if roll == "none":
             return days
         rank: Any = self._before[days]

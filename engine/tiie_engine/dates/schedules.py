@@ -17,8 +17,8 @@ class Schedule:
 
     @classmethod
     def between(cls, bounds: Ints, calendar: Calendar, roll: Roll, lag: int = 0) -> "Schedule":
-        """Periods between consecutive unmoved dates, paid `lag` business days after they end."""
-        moved = np.unique(calendar.move(bounds, roll))  # a short stub can be moved to nothing
+        """Periods between consecutive unadjusted dates, paid `lag` business days after they end."""
+        moved = np.unique(calendar.adjust(bounds, roll))  # a short stub can be moved to nothing
         return cls(moved[:-1], moved[1:], calendar.advance(moved[1:], lag))
 
     @property
@@ -32,7 +32,7 @@ class Schedule:
         return np.array(list(map(_thirty_360, self.start, self.end)))
 
 
-def lunar_dates(start: int, periods: int) -> Ints:
+def dates_28d(start: int, periods: int) -> Ints:
     return start + PERIOD * np.arange(periods + 1)
 
 
@@ -42,7 +42,7 @@ def period_ends(last_day: int) -> Ints:
 
 
 def monthly_dates(start: int, tenor: str, step: int) -> Ints:
-    """Unmoved dates every `step` months back from maturity, so that any stub comes first."""
+    """Unadjusted dates every `step` months back from maturity, so that any stub comes first."""
     months, days = split_tenor(tenor)
     if not months:
         return np.array([start, start + days])
@@ -57,7 +57,7 @@ def money_market_end(spot: int, tenor: str, calendar: Calendar) -> int:
     end = add_months(spot, months)
     if spot == calendar.preceding(month_end(spot)):
         return calendar.preceding(month_end(end))
-    return calendar.move(end, "modified_following")
+    return calendar.adjust(end, "modified_following")
 
 
 def _thirty_360(start: int, end: int) -> float:

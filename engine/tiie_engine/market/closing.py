@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tiie_engine.market.instruments import instrument
-from tiie_engine.market.quotes import Quote, QuoteBoard, Screen
+from tiie_engine.market.quotes import InstrumentQuotes, Quote, QuoteStore
 
 Rule = Literal["mexder", "cme", "valmer"]
 
@@ -55,12 +55,12 @@ class _Best:
         return min(max(level, low), high)
 
 
-def closing_levels(board: QuoteBoard, rule: Rule) -> dict[str, Official]:
+def closing_levels(store: QuoteStore, rule: Rule) -> dict[str, Official]:
     choose = _mexder if rule == "mexder" else _snapshot
-    found = {name: choose(screen) for name, screen in board.screens.items()}
+    found = {name: choose(quotes) for name, quotes in store.instruments.items()}
     if rule == "valmer":
         for family in _SWAPS:
-            found.update(_valmer(board, family))
+            found.update(_valmer(store, family))
     return {
         name: Official(round(official.level, 12), official.criterion)
         for name, official in found.items()
@@ -68,80 +68,80 @@ def closing_levels(board: QuoteBoard, rule: Rule) -> dict[str, Official]:
     }
 
 
-def _fallback(screen: Screen) -> Official | None:
-    if screen.previous is not None:
-        return Official(screen.previous, "previous")
-    return None if screen.level is None else Official(screen.level, "last")
+def _fallback(quotes: InstrumentQuotes) -> Official | None:
+    if quotes.previous is not None:
+        return Official(quotes.previous, "previous")
+    return None if quotes.level is None else Official(quotes.level, "last")
 
 
-def _mexder(screen: Screen) -> Official | None:
-    session = screen.session
-    if session.range and screen.level is not None:
-        return Official(screen.level, "mid")
-    if len(session.indications) >= _DEALERS_NEEDED:
-        return Official(fmean(session.indications.values()), "indications")
-    return _fallback(screen)
+def _mexder(quotes: InstrumentQuotes) -> Official | None:
+    evidence = quotes.session
+    if evidence.range and quotes.level is not None:
+        return Official(quotes.level, "mid")
+    if len(evidence.indications) >= _DEALERS_NEEDED:
+        return Official(fmean(evidence.indications.values()), "indications")
+    return _fallback(quotes)
 
 
-def _snapshot(screen: Screen) -> Official | None:
-    level = screen.session.level
-    return _fallback(screen) if level is None else Official(level, "snapshot")
+def _snapshot(quotes: InstrumentQuotes) -> Official | None:
+    level = quotes.session.level
+    return _fallback(quotes) if level is None else Official(level, "snapshot")
 
 
-def _valmer(board: QuoteBoard, family: str) -> dict[str, Official]:
+def _valmer(store: QuoteStore, family: str) -> dict[str, Official]:
     tenors = {
-        instrument(name).periods[0]: screen
-        for name, screen in board.screens.items()
+        instrument(name).periods[0]: quotes
+        for name, quotes in store.instruments.items()
         if instrument(name).family == family
     }
-    found = {n: _from_the_window(screen, board.window[0]) for n, screen in tenors.items()}
+    found = {n: _from_the_window(quotes, store.window[0]) for n, quotes in tenors.items()}
     moves = {
         n: official.level - previous
         for n, official in sorted(found.items())
         if official and (previous := tenors[n].previous) is not None
     }
-    for n, screen in tenors.items():
+    for n, quotes in tenors.items():
         move = float(np.interp(n, list(moves), list(moves.values()))) if moves else None
-        found[n] = found[n] or _from_the_day(screen, move)
+        found[n] = found[n] or _from_the_day(quotes, move)
     levels = {n: official for n, official in found.items() if official}
-    _respect_spreads(board, family.split(".")[0], levels)
+    _respect_spreads(store, family.split(".")[0], levels)
     return {f"{family}.{n}x1": official for n, official in levels.items()}
 
 
-def _from_the_window(screen: Screen, opens: float) -> Official | None:
+def _from_the_window(quotes: InstrumentQuotes, opens: float) -> Official | None:
     """Criteria 1 and 2: what was dealt and quoted in the last hour."""
-    session = screen.session
-    best = _Best.of(session.quotes, opens)
-    if session.deals:
-        side = best.within(session.dealt_rate)
+    evidence = quotes.session
+    best = _Best.of(evidence.quotes, opens)
+    if evidence.deals:
+        side = best.within(evidence.dealt_rate)
         quoted = best.bid_amount if side == best.bid else best.ask_amount
-        if side != session.dealt_rate and session.dealt / session.deals <= quoted:
+        if side != evidence.dealt_rate and evidence.dealt / evidence.deals <= quoted:
             return Official(side, "deals_moved_to_side")
-        return Official(session.dealt_rate, "deals")
-    if best.sides == 2 and (best.ask - best.bid <= _TIGHT or screen.previous is None):
+        return Official(evidence.dealt_rate, "deals")
+    if best.sides == 2 and (best.ask - best.bid <= _TIGHT or quotes.previous is None):
         return Official((best.bid + best.ask) / 2, "mid")
-    if best.sides and screen.previous is not None:
-        side = best.within(screen.previous)
+    if best.sides and quotes.previous is not None:
+        side = best.within(quotes.previous)
         return Official(
-            side, "previous_within_quotes" if side == screen.previous else "nearer_side"
+            side, "previous_within_quotes" if side == quotes.previous else "nearer_side"
         )
     return None
 
 
-def _from_the_day(screen: Screen, move: float | None) -> Official | None:
+def _from_the_day(quotes: InstrumentQuotes, move: float | None) -> Official | None:
     """Criterion 3. `move` is how the neighbouring tenors have moved, if any has a level."""
-    deal, previous = screen.session.early_deal, screen.previous
+    deal, previous = quotes.session.early_deal, quotes.previous
     if deal is not None and (previous is None or move is None or (deal - previous) * move >= 0):
         return Official(deal, "earlier_deal")
     if previous is not None and move is not None:
-        return Official(_Best.of(screen.session.quotes).within(previous + move), "neighbours")
-    return _fallback(screen)
+        return Official(_Best.of(quotes.session.quotes).within(previous + move), "neighbours")
+    return _fallback(quotes)
 
 
-def _respect_spreads(board: QuoteBoard, index: str, levels: dict[int, Official]) -> None:
+def _respect_spreads(store: QuoteStore, index: str, levels: dict[int, Official]) -> None:
     spreads = [
-        (instrument(name).periods, _Best.of(screen.session.quotes))
-        for name, screen in board.screens.items()
+        (instrument(name).periods, _Best.of(quotes.session.quotes))
+        for name, quotes in store.instruments.items()
         if instrument(name).family == f"{index}.SPREAD"
     ]
     # Shortest first, since each long tenor may anchor a longer one.

@@ -15,19 +15,19 @@ LOWEST_RATE, HIGHEST_RATE = -10, 200
 
 
 @dataclass(frozen=True, slots=True)
-class Kind:
+class LevelKind:
     lowest: float
     highest: float
-    bump: float  # the move that one rung of a ladder stands for
+    bump: float  # the move that one bucket of a ladder stands for
     outright: bool = False  # whether a parallel shift of rates moves it
 
 
-RATE = Kind(LOWEST_RATE, HIGHEST_RATE, 0.01, outright=True)
-SPREAD = Kind(LOWEST_RATE, HIGHEST_RATE, 0.01)
-RATE_AS_PRICE = Kind(100 - HIGHEST_RATE, 100 - LOWEST_RATE, -0.01, outright=True)
-FX_RATE = Kind(0.01, 1000, 0.0001)
-FX_POINTS = Kind(-1e6, 1e7, 1.0)
-PRICE = Kind(0.0001, 1e6, 0.01)
+RATE = LevelKind(LOWEST_RATE, HIGHEST_RATE, 0.01, outright=True)
+SPREAD = LevelKind(LOWEST_RATE, HIGHEST_RATE, 0.01)
+RATE_AS_PRICE = LevelKind(100 - HIGHEST_RATE, 100 - LOWEST_RATE, -0.01, outright=True)
+FX_RATE = LevelKind(0.01, 1000, 0.0001)
+FX_POINTS = LevelKind(-1e6, 1e7, 1.0)
+PRICE = LevelKind(0.0001, 1e6, 0.01)
 
 _PERIODS = r"[1-9]\d{0,2}x1"
 _DATE = r"\d{4}-\d\d-\d\d"
@@ -64,7 +64,7 @@ class Instrument:
     name: str
     family: str
     term: str  # what follows the family
-    kind: Kind
+    kind: LevelKind
     periods: tuple[int, ...] = ()  # the n of each "nx1" in the name
     expiry: date | None = None
 
@@ -104,7 +104,7 @@ def instrument(name: str) -> Instrument:
     )
 
 
-def _parsed(name: str, family: str, term: str, kind: Kind) -> Instrument:
+def _parsed(name: str, family: str, term: str, kind: LevelKind) -> Instrument:
     if family.startswith("BOND"):
         return Instrument(name, family, term, kind)
     periods = tuple(map(int, re.findall(r"(\d+)x1", term)))

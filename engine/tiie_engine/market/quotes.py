@@ -1,6 +1,6 @@
 """Quotes from many sources, reduced to one level an instrument.
 
-The board has no clock. Time is the latest stamp that it has been shown, so the same events give
+The store has no clock. Time is the latest stamp that it has been shown, so the same events give
 the same levels however they are batched.
 """
 
@@ -14,7 +14,7 @@ from tiie_engine.market.instruments import (
     FX_RATE,
     PRICE,
     RATE,
-    Kind,
+    LevelKind,
     instrument,
 )
 
@@ -40,7 +40,7 @@ class Quote:
 
 
 @dataclass(slots=True)
-class Session:
+class ClosingEvidence:
     """One day's evidence for an instrument's closing level."""
 
     range: tuple[float, float] | None = None  # the lowest and highest level that it has set
@@ -54,7 +54,7 @@ class Session:
 
 
 @dataclass(slots=True)
-class Screen:
+class InstrumentQuotes:
     """All that is known about one instrument."""
 
     sources: dict[str, Quote] = field(default_factory=dict)  # the newest last
@@ -62,45 +62,47 @@ class Screen:
     at: float = 0.0
     previous: float | None = None  # yesterday's closing level
     held: float | None = None  # a jump that awaits confirmation
-    session: Session = field(default_factory=Session)
+    session: ClosingEvidence = field(default_factory=ClosingEvidence)
 
 
-class QuoteBoard:
+class QuoteStore:
     def __init__(self, rules: QuoteRules) -> None:
         self.rules = rules
-        self.screens: dict[str, Screen] = {}
+        self.instruments: dict[str, InstrumentQuotes] = {}
         self.clock = 0.0
         self.window = (math.inf, math.inf)  # 13:00 and 14:00 of the valuation date
         self.moves = 0  # how many times a level has changed
-        self.touched: set[str] = set()  # screens changed since their owner last saved them
+        self.touched: set[str] = set()  # instruments changed since their owner last saved them
         self._next_expiry = 0.0
         # Most quotes move by less than any kind's limit, and then the kind need not be looked up.
         self._calm = min(rules.max_jump, rules.max_points_jump, rules.max_price_jump / 100, 0.5)
 
     def levels(self) -> dict[str, float]:
-        return {name: s.level for name, s in self.screens.items() if s.level is not None}
+        return {name: s.level for name, s in self.instruments.items() if s.level is not None}
 
     def held(self) -> dict[str, float]:
-        return {name: s.held for name, s in self.screens.items() if s.held is not None}
+        return {name: s.held for name, s in self.instruments.items() if s.held is not None}
 
     def old(self, now: float) -> list[str]:
         """Instruments whose level is in use although nobody has quoted it lately."""
         limit = now - self.rules.max_age
-        return [name for name, s in self.screens.items() if s.level is not None and s.at < limit]
+        return [
+            name for name, s in self.instruments.items() if s.level is not None and s.at < limit
+        ]
 
     def quote(self, name: str, source: str, quote: Quote, *, confirmed: bool = False) -> None:
-        screen = self._screen(name)
-        if len(screen.sources) + len(screen.session.quotes) >= self.rules.max_sources:
-            self._admit(name, source, screen.sources, screen.session.quotes)
-        if (jump := self._jump(name, screen, quote)) is not None:
-            self._confirm(name, screen, jump, confirmed=confirmed)
-        screen.held, session, before_cutoff = None, screen.session, quote.at <= self.window[1]
+        quotes = self._quotes_of(name)
+        if len(quotes.sources) + len(quotes.session.quotes) >= self.rules.max_sources:
+            self._admit(name, source, quotes.sources, quotes.session.quotes)
+        if (jump := self._jump(name, quotes, quote)) is not None:
+            self._confirm(name, quotes, jump, confirmed=confirmed)
+        quotes.held, session, before_cutoff = None, quotes.session, quote.at <= self.window[1]
         if quote.at > self.clock or self.clock > self._next_expiry:
             self._tick(quote.at)
-        quote.at = screen.at = self.clock
-        screen.sources.pop(source, None)
-        screen.sources[source] = quote
-        if (level := self._set_level(name, screen)) is not None:
+        quote.at = quotes.at = self.clock
+        quotes.sources.pop(source, None)
+        quotes.sources[source] = quote
+        if (level := self._set_level(name, quotes)) is not None:
             low, high = session.range or (level, level)
             if not low < level < high:
                 session.range = min(low, level), max(high, level)
@@ -108,7 +110,7 @@ class QuoteBoard:
             session.quotes[source], session.level = quote, session.level if level is None else level
 
     def deal(self, name: str, rate: float, amount: float, at: float) -> None:
-        session = self._screen(name).session
+        session = self._quotes_of(name).session
         if at < self.window[0]:
             session.early_deal = rate
         elif at <= self.window[1]:
@@ -117,7 +119,7 @@ class QuoteBoard:
             session.dealt_rate += (rate - session.dealt_rate) * amount / session.dealt
 
     def indication(self, name: str, dealer: str, rate: float) -> None:
-        indications = self._screen(name).session.indications
+        indications = self._quotes_of(name).session.indications
         self._admit(name, dealer, indications)
         indications[dealer] = rate
 
@@ -125,39 +127,43 @@ class QuoteBoard:
         self.clock = max(self.clock, now)
         if self.clock > self._next_expiry:
             self._next_expiry = math.inf
-            for name, screen in self.screens.items():
-                if len(screen.sources) > 1 and screen.at >= self.clock - self.rules.max_age:
-                    self._set_level(name, screen)
+            for name, quotes in self.instruments.items():
+                if len(quotes.sources) > 1 and quotes.at >= self.clock - self.rules.max_age:
+                    self._set_level(name, quotes)
 
     def fix(self, levels: dict[str, float]) -> None:
         """Official levels stand until a newer quote replaces them."""
         for name, level in levels.items():
-            screen = self._screen(name)
-            screen.sources, screen.level = {}, level
+            quotes = self._quotes_of(name)
+            quotes.sources, quotes.level = {}, level
 
     def open_day(self, closing: dict[str, float], window: tuple[float, float], now: float) -> None:
         self.window, self.clock, self._next_expiry = window, now, 0.0
-        self.touched.update(self.screens)
-        for name, screen in self.screens.items():
-            screen.previous, screen.held, screen.session = closing.get(name), None, Session()
-            for quote in screen.sources.values():
-                screen.at = quote.at = min(quote.at, now)
+        self.touched.update(self.instruments)
+        for name, quotes in self.instruments.items():
+            quotes.previous, quotes.held, quotes.session = (
+                closing.get(name),
+                None,
+                ClosingEvidence(),
+            )
+            for quote in quotes.sources.values():
+                quotes.at = quote.at = min(quote.at, now)
 
     def forget(self, name: str) -> None:
-        del self.screens[name]
+        del self.instruments[name]
         self.touched.add(name)
 
-    def _screen(self, name: str) -> Screen:
-        if name not in self.screens:
-            if len(self.screens) >= self.rules.max_instruments:
+    def _quotes_of(self, name: str) -> InstrumentQuotes:
+        if name not in self.instruments:
+            if len(self.instruments) >= self.rules.max_instruments:
                 raise InputError(
                     f"instrument: {name} would pass the limit of "
                     f"{self.rules.max_instruments} instruments",
                     "limit",
                 )
-            self.screens[name] = Screen()
+            self.instruments[name] = InstrumentQuotes()
         self.touched.add(name)
-        return self.screens[name]
+        return self.instruments[name]
 
     def _admit(self, name: str, source: str, *known: dict[str, Quote] | dict[str, float]) -> None:
         if any(source not in held and len(held) >= self.rules.max_sources for held in known):
@@ -167,9 +173,9 @@ class QuoteBoard:
                 "limit",
             )
 
-    def _jump(self, name: str, screen: Screen, quote: Quote) -> float | None:
+    def _jump(self, name: str, quotes: InstrumentQuotes, quote: Quote) -> float | None:
         """The side of a quote that lies implausibly far from the level, if one does."""
-        if (level := screen.level) is None:
+        if (level := quotes.level) is None:
             return None
         calm = self._calm if level >= 1 else 0.0
         for side in (quote.mid, quote.bid, quote.ask):
@@ -178,40 +184,42 @@ class QuoteBoard:
             kind = instrument(name).kind
             if abs(side - level) > self._jump_limit(kind, level):
                 # Overnight anything may happen, except that the decimal point moves.
-                if screen.session.range or slipped(side, level):
+                if quotes.session.range or slipped(side, level):
                     return side
             elif kind is RATE and level >= 1 and 0 < side < level / 50:  # a decimal for a percent
                 return side
         return None
 
-    def _confirm(self, name: str, screen: Screen, jump: float, *, confirmed: bool) -> None:
-        held, kind = screen.held, instrument(name).kind
+    def _confirm(
+        self, name: str, quotes: InstrumentQuotes, jump: float, *, confirmed: bool
+    ) -> None:
+        held, kind = quotes.held, instrument(name).kind
         if not confirmed and (held is None or abs(jump - held) > self._jump_limit(kind, held) / 2):
-            screen.held = jump
+            quotes.held = jump
             raise InputError(
-                f"{name}: {jump} is far from the level {screen.level:.10g}, so it is held back "
+                f"{name}: {jump} is far from the level {quotes.level:.10g}, so it is held back "
                 'until another quote agrees or it is sent with "confirmed": true',
                 "held_jump",
             )
-        screen.sources.clear()  # the others still show the market before the jump
+        quotes.sources.clear()  # the others still show the market before the jump
 
-    def _jump_limit(self, kind: Kind, level: float) -> float:
+    def _jump_limit(self, kind: LevelKind, level: float) -> float:
         if kind is FX_RATE or kind is PRICE:
             return level * self.rules.max_price_jump / 100
         return self.rules.max_points_jump if kind is FX_POINTS else self.rules.max_jump
 
-    def _set_level(self, name: str, screen: Screen) -> float | None:
+    def _set_level(self, name: str, quotes: InstrumentQuotes) -> float | None:
         """From the sources heard lately, of which there must be one. None if they give no level."""
-        if len(screen.sources) > 1:
+        if len(quotes.sources) > 1:
             limit = self.clock - self.rules.max_age
-            if any(quote.at < limit for quote in screen.sources.values()):
-                screen.sources = {who: q for who, q in screen.sources.items() if q.at >= limit}
+            if any(quote.at < limit for quote in quotes.sources.values()):
+                quotes.sources = {who: q for who, q in quotes.sources.items() if q.at >= limit}
                 self.touched.add(name)
-            oldest = min(quote.at for quote in screen.sources.values())
+            oldest = min(quote.at for quote in quotes.sources.values())
             self._next_expiry = min(self._next_expiry, oldest + self.rules.max_age)
-        level = _level(screen.sources.values())
-        if level is not None and level != screen.level:
-            screen.level = level
+        level = _level(quotes.sources.values())
+        if level is not None and level != quotes.level:
+            quotes.level = level
             self.moves += 1
         return level
 

@@ -5,10 +5,10 @@ import numpy as np
 
 from tiie_engine.arrays import Columns, Floats
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.pnl.markets import Steps
+from tiie_engine.pnl.markets import AttributionMarkets
 from tiie_engine.pricing.cash import cash_of, in_pesos, variation_margin
-from tiie_engine.pricing.columns import Trades
-from tiie_engine.pricing.units import Units, Valuation
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.units import UnitCatalog, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply, weigh
 
 HELD, NEW, CLOSED = range(3)  # where a trade's P&L is shown
@@ -36,11 +36,13 @@ ROW = np.dtype(
 class Explainer:
     """For one day, one set of fixings and one set of units."""
 
-    def __init__(self, units: Units, steps: Steps | None) -> None:
+    def __init__(self, units: UnitCatalog, steps: AttributionMarkets | None) -> None:
         self._units, self._steps = units, steps
-        self._valuations: dict[FittedMarket, Valuation] = {}
+        self._valuations: dict[FittedMarket, UnitValues] = {}
 
-    def fill(self, rows: Columns, trades: Trades, matrix: Matrix, before: Trades) -> None:
+    def fill(
+        self, rows: Columns, trades: TradeColumns, matrix: Matrix, before: TradeColumns
+    ) -> None:
         """`before` holds the opening terms of the rows that have `changed`."""
         live = self._units.market
         worth = _Worth(self, rows, trades, matrix)
@@ -56,7 +58,9 @@ class Explainer:
         rows["cash"], rows["usd_cash"] = cash
 
     @staticmethod
-    def _walk(steps: Steps, rows: Columns, worth: "_Worth", earlier: "_Worth") -> Floats:
+    def _walk(
+        steps: AttributionMarkets, rows: Columns, worth: "_Worth", earlier: "_Worth"
+    ) -> Floats:
         """Fill in the parts, and return the cash that restates earlier days."""
         path, changed = [steps.carried, steps.rolled, steps.opening], rows["changed"]
         values = np.array([rows["opening"], *map(worth.on, path)])
@@ -87,7 +91,7 @@ class Explainer:
     def values(self, market: FittedMarket) -> Floats:
         valuation = self._valuations.get(market)
         if valuation is None or valuation.layout is not self._units.layout:
-            valuation = self._valuations[market] = Valuation(self._units.layout, market, valuation)
+            valuation = self._valuations[market] = UnitValues(self._units.layout, market, valuation)
         return valuation.values
 
     @property
@@ -98,7 +102,9 @@ class Explainer:
 class _Worth:
     """Some terms' NPV plus the day's cash, on any of the day's markets."""
 
-    def __init__(self, explainer: Explainer, rows: Columns, trades: Trades, matrix: Matrix) -> None:
+    def __init__(
+        self, explainer: Explainer, rows: Columns, trades: TradeColumns, matrix: Matrix
+    ) -> None:
         self._explainer, self._rows, self._trades, self._matrix = explainer, rows, trades, matrix
         self._paid = trades.paid(rows["since"], rows["until"])
         self.margin = variation_margin(
@@ -119,7 +125,7 @@ class _Worth:
         booked, fixings = self._rows["booked"], self._explainer.live.fixings
         return variation_margin(self._trades, fixings, booked, booked, self._rows["since"])
 
-    def corrections(self, steps: Steps) -> Floats:
+    def corrections(self, steps: AttributionMarkets) -> Floats:
         """What corrected fixings add to the cash that earlier days have already counted."""
         rows, first = self._rows, steps.fixings.first_correction(steps.closing.fixings)
         if first is None:

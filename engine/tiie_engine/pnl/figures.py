@@ -5,7 +5,7 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.pnl.attribution import CLOSED, HELD, NEW, SUMMED
-from tiie_engine.pnl.table import COLUMNS, GROUPS, Sheet
+from tiie_engine.pnl.table import COLUMNS, GROUPS, DailyPnlTable
 from tiie_engine.pricing.weights import apply
 
 PARTS = ("time", "fixing", "market", "new", "amended", "closed")
@@ -19,7 +19,7 @@ def to_centavo(pesos: Floats) -> Floats:
     return np.rint(pesos * 100) / 100 + 0.0  # adding zero turns -0.0 into 0.0
 
 
-def _figures(sheet: Sheet, sums: Floats, npvs: Floats) -> Floats:
+def _figures(sheet: DailyPnlTable, sums: Floats, npvs: Floats) -> Floats:
     """A row of FIGURES for each book, from its sums and NPVs by group. It works in centavos."""
     column = dict(zip(COLUMNS, 100 * sums.transpose(2, 1, 0), strict=True))
     opening, npv = column["opening"], 100 * npvs.T
@@ -57,12 +57,12 @@ def _cash(column: dict[str, Floats], market: FittedMarket) -> Floats:
     return column["cash"] + column["usd_cash"] * market.fx if market.fx > 0 else column["cash"]
 
 
-def book_figures(sheet: Sheet) -> Floats:
+def book_figures(sheet: DailyPnlTable) -> Floats:
     npvs = sheet.weights.times(sheet.valuation.values).reshape(-1, GROUPS)
     return _figures(sheet, sheet.sums, npvs)
 
 
-def trade_figures(sheet: Sheet, rows: Ints) -> Floats:
+def trade_figures(sheet: DailyPnlTable, rows: Ints) -> Floats:
     """The same for single trades, each as if it were a book. NaN where unpriced."""
     facts, each = sheet.rows.take(rows), np.arange(len(rows))
     sums, npvs = np.zeros((len(rows), GROUPS, len(COLUMNS))), np.zeros((len(rows), GROUPS))
@@ -71,7 +71,7 @@ def trade_figures(sheet: Sheet, rows: Ints) -> Floats:
     return np.where(facts["priced"][:, None], _figures(sheet, sums, npvs), np.nan)
 
 
-def trade_values(sheet: Sheet, rows: Ints) -> tuple[Floats, Floats]:
+def trade_values(sheet: DailyPnlTable, rows: Ints) -> tuple[Floats, Floats]:
     """NPV and P&L alone, for many trades at once."""
     matrix, values, facts = sheet.matrix, sheet.valuation.values, sheet.rows
     # Picking rows out of the matrix costs more than multiplying a few that are not wanted.

@@ -8,7 +8,7 @@ from tiie_engine.market.fixings import Fixings
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class AttributionMarkets:
     closing: FittedMarket
     today: int
     fixings: Fixings  # as they are now
@@ -16,14 +16,14 @@ class Steps:
     @cached_property
     def carried(self) -> FittedMarket:
         """Today, if yesterday's forwards had come true. The step to here is carry."""
-        return self.closing.aged(self.today)
+        return self.closing.rolled_forward(self.today)
 
     @cached_property
     def rolled(self) -> FittedMarket:
         """Today on yesterday's quotes. The step to here is roll-down."""
-        return self.closing.moved(self.closing.levels, self.carried.fixings, self.today)
+        return self.closing.recalibrated(self.closing.levels, self.carried.fixings, self.today)
 
     @cached_property
     def opening(self) -> FittedMarket:
         """The same with today's fixings. Whatever is left after this step is the market."""
-        return self.rolled.moved(self.closing.levels, self.fixings)
+        return self.rolled.recalibrated(self.closing.levels, self.fixings)

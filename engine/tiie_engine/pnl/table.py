@@ -15,12 +15,12 @@ from tiie_engine.arrays import Bools, Columns, Floats, Growing, Ints, Table
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.pnl.attribution import CLOSED, HELD, NEW, ROW, SUMMED, Explainer
 from tiie_engine.pnl.book_weights import GrowingWeights, Weights
-from tiie_engine.pnl.markets import Steps
-from tiie_engine.portfolio.trade_store import Position
+from tiie_engine.pnl.markets import AttributionMarkets
+from tiie_engine.portfolio.trade_store import TradeRecord
 from tiie_engine.pricing.cash import cash_of, in_pesos
-from tiie_engine.pricing.columns import GrowingTrades, Trades, kinds
+from tiie_engine.pricing.columns import GrowingTradeColumns, TradeColumns, kinds
 from tiie_engine.pricing.npv import why_unpriced
-from tiie_engine.pricing.units import Units, Valuation
+from tiie_engine.pricing.units import UnitCatalog, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply, weigh
 from tiie_engine.products.base import Mark
 
@@ -30,28 +30,28 @@ EVERYTHING = -1
 DOLLAR_CASH = 1 << 30  # a dependency beside those on the units' parts
 
 
-class Sheet:
+class DailyPnlTable:
     def __init__(self, market: FittedMarket, last_close: int, closing: FittedMarket | None) -> None:
         self.last_close, self.closing = last_close, closing
-        self.positions: list[Position] = []  # by row
+        self.positions: list[TradeRecord] = []  # by row
         self.books: dict[str, int] = {}
         self.book_names: list[str] = []
         self._row_of: list[dict[str, int]] = []  # by book, then trade id
         self._book_rows: list[Growing] = []
         self.rows, self._ids = Columns(ROW, {}), Growing(object)
-        self._trades = GrowingTrades(market.conventions)
-        self._before = GrowingTrades(market.conventions)
-        self._closing_units = Units(closing) if closing else None
-        self._closing_values: Valuation | None = None
-        self.steps: Steps | None = None
+        self._trades = GrowingTradeColumns(market.conventions)
+        self._before = GrowingTradeColumns(market.conventions)
+        self._closing_units = UnitCatalog(closing) if closing else None
+        self._closing_values: UnitValues | None = None
+        self.steps: AttributionMarkets | None = None
         self._reset(market)
 
     def _reset(self, market: FittedMarket) -> None:
         if self.closing and not (self.steps and self.steps.fixings is market.fixings):
-            self.steps = Steps(self.closing, market.today, market.fixings)
-        self._units = Units(market)
+            self.steps = AttributionMarkets(self.closing, market.today, market.fixings)
+        self._units = UnitCatalog(market)
         self._explainer = Explainer(self._units, self.steps)
-        self.valuation = Valuation(self._units.layout, market)
+        self.valuation = UnitValues(self._units.layout, market)
         self._entries = Growing(float), Growing(np.int32), Growing(np.int32)
         self._entries[2].extend(np.zeros(1, np.int32))
         self._weights = GrowingWeights()
@@ -120,7 +120,7 @@ class Sheet:
         """Revalue on a new market of the same day. Returns the mask of what changed."""
         last = self.valuation
         if market.has_the_shape_of(last.market):
-            self.valuation, self._reasons = Valuation(last.layout, market, last), {}
+            self.valuation, self._reasons = UnitValues(last.layout, market, last), {}
             if self.valuation.priced == last.priced:
                 return self.valuation.changed | DOLLAR_CASH * (
                     market.fx > 0 and market.fx != last.market.fx
@@ -142,7 +142,7 @@ class Sheet:
             self.sums = np.pad(self.sums, ((0, len(new)), (0, 0), (0, 0)))
             self.needs = np.pad(self.needs, (0, len(new)))
 
-    def add(self, positions: Sequence[Position]) -> None:
+    def add(self, positions: Sequence[TradeRecord]) -> None:
         """Value trades that are new or changed."""
         first, conventions, today = len(self.rows), self.market.conventions, self.market.today
         self.open_books(position.book for position in positions)
@@ -150,9 +150,9 @@ class Sheet:
         if len(replaced):
             self._count(self.rows.take(replaced), self.matrix[replaced], -1)
             self.rows["current"][replaced] = False
-        trades = Trades.resolve(conventions, (position.terms for position in positions))
+        trades = TradeColumns.resolve(conventions, (position.terms for position in positions))
         opening_terms = (p.opening_terms if p.day == today else None for p in positions)
-        before = Trades.resolve(conventions, opening_terms)
+        before = TradeColumns.resolve(conventions, opening_terms)
         rows["last_day"] = trades.last_days()
         self._fill_opening(rows, trades, before)
         self._value(rows, trades, before)
@@ -162,7 +162,7 @@ class Sheet:
         self._before.extend(before)
         self.positions += positions
 
-    def _describe(self, positions: Sequence[Position], first: int) -> tuple[Columns, Ints]:
+    def _describe(self, positions: Sequence[TradeRecord], first: int) -> tuple[Columns, Ints]:
         today, close = self.market.today, self.last_close
         facts, replaced = [], []
         for row, p in enumerate(positions, first):
@@ -208,7 +208,7 @@ class Sheet:
             self._book_rows[book].extend(mine)
         return rows, np.array(replaced, int)
 
-    def _fill_opening(self, rows: Columns, trades: Trades, before: Trades) -> None:
+    def _fill_opening(self, rows: Columns, trades: TradeColumns, before: TradeColumns) -> None:
         """Closing NPVs are not stored: the closing market and the opening terms give them again."""
         units, wanted = self._closing_units, np.isnan(rows["opening"])
         for terms, which in (
@@ -217,15 +217,15 @@ class Sheet:
         ):
             if units and which.any():
                 matrix = weigh(terms, units, rows["booked"], which)
-                self._closing_values = Valuation(units.layout, units.market, self._closing_values)
+                self._closing_values = UnitValues(units.layout, units.market, self._closing_values)
                 rows["opening"][which] = apply(matrix, self._closing_values.values)[which]
 
-    def _value(self, rows: Columns, trades: Trades, before: Trades) -> None:
+    def _value(self, rows: Columns, trades: TradeColumns, before: TradeColumns) -> None:
         matrix = weigh(trades, self._units, rows["booked"], rows["standing"])
         self._explainer.fill(rows, trades, matrix, before)
         layout = self._units.layout
         if layout is not self.valuation.layout:
-            self.valuation = Valuation(layout, self.market, self.valuation)
+            self.valuation = UnitValues(layout, self.market, self.valuation)
         cash = in_pesos(np.array([rows["cash"], rows["usd_cash"]]), self.market)
         npv = apply(matrix, self.valuation.values)
         rows["priced"] = np.isfinite(npv + cash + rows["opening"])
@@ -273,7 +273,7 @@ class Sheet:
 
     def _why_no_cash(self, row: int) -> str:
         market, facts = self.market, self.rows.take(np.array([row]))
-        paid = Trades.resolve(market.conventions, [self.positions[row].terms]).paid(
+        paid = TradeColumns.resolve(market.conventions, [self.positions[row].terms]).paid(
             facts["since"], facts["until"]
         )
         for currency, index, flows in kinds(paid):

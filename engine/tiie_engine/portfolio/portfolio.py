@@ -20,9 +20,9 @@ from tiie_engine.errors import InputError
 from tiie_engine.market.closing import Official, Rule, closing_levels
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
-from tiie_engine.market.quotes import QuoteBoard, QuoteRules, slipped
-from tiie_engine.pnl.table import EVERYTHING, Sheet
-from tiie_engine.portfolio.trade_store import Ledger, Position
+from tiie_engine.market.quotes import QuoteRules, QuoteStore, slipped
+from tiie_engine.pnl.table import EVERYTHING, DailyPnlTable
+from tiie_engine.portfolio.trade_store import TradeRecord, TradeStore
 from tiie_engine.products.base import Product
 from tiie_engine.products.futures import Future
 from tiie_engine.products.series import Series
@@ -32,7 +32,7 @@ _BATCH = 100_000  # trades valued at once, which bounds the memory that it takes
 
 
 @dataclass(frozen=True, slots=True)
-class DeskRules:
+class PortfolioRules:
     quotes: QuoteRules = field(default_factory=QuoteRules)
     max_day_gap: int = 200
     max_books: int = 10_000
@@ -51,18 +51,18 @@ class Changes:
     repriced: int = 0
 
 
-class Desk:
-    def __init__(self, curve_set: CurveSet, rules: DeskRules) -> None:
+class Portfolio:
+    def __init__(self, curve_set: CurveSet, rules: PortfolioRules) -> None:
         self.curve_set, self.rules = curve_set, rules
-        self.board = QuoteBoard(rules.quotes)
-        self.ledger = Ledger(rules.max_books, rules.max_trades)
+        self.board = QuoteStore(rules.quotes)
+        self.ledger = TradeStore(rules.max_books, rules.max_trades)
         self.fixings = Fixings(curve_set.conventions)
         self.official: dict[str, Official] | None = None  # once today is closed
         self.history: dict[int, Levels] = {}  # closing levels by day
         self.series: set[str] = set()  # futures that have been traded and have not long expired
         self.market: FittedMarket | None = None
         self.closing: FittedMarket | None = None
-        self.sheet: Sheet | None = None
+        self.sheet: DailyPnlTable | None = None
         self.other_moves = 0  # changes to the market that are not quotes
         self._new_fixings: dict[str, dict[int, float]] = {}
         self._valued_version = -1
@@ -166,14 +166,14 @@ class Desk:
                         since=ledger.last_close,
                     )
                 )
-        for name in list(self.board.screens):
+        for name in list(self.board.instruments):
             if (expiry := instrument(name).expiry) and to_day(expiry) < day:
                 self.board.forget(name)
         self.board.open_day(dict(closing.levels) if closing else {}, window, now)
         self.official, self.sheet = None, None
         self.other_moves += 1
 
-    def _settle_futures(self, sheet: Sheet) -> None:
+    def _settle_futures(self, sheet: DailyPnlTable) -> None:
         market, settled = sheet.market, {}
         for series in map(Series, self.series):
             rate, last = (
@@ -191,7 +191,7 @@ class Desk:
         kept = {name: rates for name, rates in self.fixings.rates.items() if name not in gone}
         self.fixings = Fixings(self.fixings.conventions, kept).updated(settled)
 
-    def _carry_over(self, sheet: Sheet, day: int) -> None:
+    def _carry_over(self, sheet: DailyPnlTable, day: int) -> None:
         """Rewrite the few positions that do not simply open tomorrow at today's closing NPV."""
         ledger, rows, today = self.ledger, sheet.rows, sheet.market.today
         matured = rows["last_day"] < today - _CORRECTION_DAYS
@@ -217,7 +217,7 @@ class Desk:
             else:
                 status = "matured" if p.status == "live" else p.status
                 ledger.put(
-                    Position(
+                    TradeRecord(
                         p.book,
                         p.trade_id,
                         p.version,
@@ -244,10 +244,13 @@ class Desk:
             return changes
         market = self.market or FittedMarket(self.curve_set, ledger.today, self.fixings)
         if self.version != self._valued_version:
-            market = self.market = market.moved(self.levels(), self.fixings, ledger.today)
+            market = self.market = market.recalibrated(self.levels(), self.fixings, ledger.today)
             self._valued_version = self.version
         if self.sheet is None:
-            self.sheet, changes.parts = Sheet(market, ledger.last_close, self.closing), EVERYTHING
+            self.sheet, changes.parts = (
+                DailyPnlTable(market, ledger.last_close, self.closing),
+                EVERYTHING,
+            )
             waiting = list(ledger.positions.values())
             # A book that was emptied yesterday says once more that it has nothing.
             self.sheet.open_books(p.book for p in waiting if p.ended == ledger.last_close)

@@ -11,7 +11,7 @@ Key = tuple[str, str]  # book and trade id
 
 
 @dataclass(slots=True)
-class Position:
+class TradeRecord:
     """Never changed once made.
 
     The fields from `new` on speak of `day` alone. On any later day the trade simply opened with
@@ -34,9 +34,9 @@ class Position:
     owed: float = 0.0  # corrections to its cash from days on which it was unpriced
 
 
-class Ledger:
+class TradeStore:
     def __init__(self, max_books: int, max_trades: int) -> None:
-        self.positions: dict[Key, Position] = {}
+        self.positions: dict[Key, TradeRecord] = {}
         self.books: set[str] = set()
         self.touched: set[Key] = set()  # changed since their owner last saved them
         self.pending: dict[Key, None] = {}  # changed since they were last valued, in order
@@ -60,7 +60,7 @@ class Ledger:
             start = replace(self._reopened(held), new=True)
         else:
             self._admit(key)
-            start = Position(
+            start = TradeRecord(
                 *key,
                 version,
                 "live",
@@ -93,7 +93,7 @@ class Ledger:
             start = self._reopened(held)
         elif cash is None:  # a cancel may overtake its trade, which must then stay out
             self._admit(key)
-            start = Position(*key, version, status, None, self.last_close)
+            start = TradeRecord(*key, version, status, None, self.last_close)
         else:
             state = f"is {held.status}" if held else "was never booked"
             raise InputError(f"trade_id: {key[1]!r} in book {key[0]!r} {state}", "unknown_trade")
@@ -109,11 +109,11 @@ class Ledger:
             )
         )
 
-    def _reopened(self, unwound: Position) -> Position:
+    def _reopened(self, unwound: TradeRecord) -> TradeRecord:
         """For a version that overrides an earlier day's unwind, whose cash was the last mark."""
         return replace(unwound, day=self.today, opening=unwound.cash, since=unwound.ended)
 
-    def counts_today(self, position: Position) -> bool:
+    def counts_today(self, position: TradeRecord) -> bool:
         """Whether it has a value or a P&L today, as opposed to being only a memory of a version."""
         if position.status == "live":
             return True
@@ -121,12 +121,12 @@ class Ledger:
             position.opening is not None or position.opening_terms is not None
         )
 
-    def restore(self, position: Position) -> Key:
+    def restore(self, position: TradeRecord) -> Key:
         self.positions[key := (position.book, position.trade_id)] = position
         self.books.add(position.book)
         return key
 
-    def put(self, position: Position) -> None:
+    def put(self, position: TradeRecord) -> None:
         self.touched.add(key := self.restore(position))
         self.pending[key] = None
 
@@ -134,7 +134,7 @@ class Ledger:
         del self.positions[key]
         self.touched.add(key)
 
-    def as_of_today(self, held: Position) -> Position:
+    def as_of_today(self, held: TradeRecord) -> TradeRecord:
         if held.day != self.today:
             return replace(
                 held,
@@ -162,7 +162,7 @@ class Ledger:
             )
 
     @staticmethod
-    def _conflict(held: Position) -> InputError:
+    def _conflict(held: TradeRecord) -> InputError:
         return InputError(
             f"version: trade {held.trade_id!r} in book {held.book!r} is already held at version "
             f"{held.version} ({held.status}) with other terms; "

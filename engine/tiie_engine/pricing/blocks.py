@@ -10,14 +10,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.products.base import Mark
 
 
-class Part(Protocol):
+class Block(Protocol):
     """Immutable. A unit that the market cannot value is NaN."""
 
     @property
@@ -29,7 +29,7 @@ class Part(Protocol):
 
     def values(self, market: FittedMarket) -> Floats: ...
 
-    def slopes(self, tangent: Tangent) -> Floats: ...
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats: ...
 
     def why_not(self, position: int, market: FittedMarket) -> str | None:
         """Why the unit at `position` is NaN; None if it is another part's."""
@@ -79,16 +79,20 @@ class Coupons:
             market
         )
 
-    def slopes(self, tangent: Tangent) -> Floats:
-        market = tangent.market
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats:
+        market = jacobian.market
         values = self.values(market)
-        slopes = tangent.of_log_discount(self.currency, self.periods.pay - market.today, values)
+        sensitivities = jacobian.of_log_discount(
+            self.currency, self.periods.pay - market.today, values
+        )
         if self.currency == "USD":
-            slopes += np.outer(values, tangent.of_log_fx)
+            sensitivities += np.outer(values, jacobian.of_log_fx)
         if self.index:
             grown, first, last = self._projected(self.index, market)
-            slopes += tangent.of_growth(self.index, first, last, grown * self._discounts(market))
-        return slopes
+            sensitivities += jacobian.of_growth(
+                self.index, first, last, grown * self._discounts(market)
+            )
+        return sensitivities
 
     def why_not(self, position: int, market: FittedMarket) -> str | None:
         for k in np.flatnonzero(self.positions == position):
@@ -113,8 +117,8 @@ class Marks:
     def values(self, market: FittedMarket) -> Floats:
         return np.array([mark.price(market) for mark in self.marks])
 
-    def slopes(self, tangent: Tangent) -> Floats:
-        return np.array([mark.slopes(tangent) for mark in self.marks])
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats:
+        return np.array([mark.sensitivities(jacobian) for mark in self.marks])
 
     def why_not(self, position: int, market: FittedMarket) -> str | None:
         found = np.flatnonzero(self.positions == position).tolist()
@@ -132,8 +136,8 @@ class Peso:
     def values(self, market: FittedMarket) -> Floats:
         return np.ones(1)
 
-    def slopes(self, tangent: Tangent) -> Floats:
-        return np.zeros((1, tangent.width))
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats:
+        return np.zeros((1, jacobian.width))
 
     def why_not(self, position: int, market: FittedMarket) -> str | None:
         return None

@@ -7,7 +7,7 @@ from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import SPAN
 from tiie_engine.market.conventions import CURRENCIES
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.pricing.columns import Trades, kinds
+from tiie_engine.pricing.columns import TradeColumns, kinds
 from tiie_engine.products.series import Series
 
 
@@ -27,7 +27,7 @@ def in_pesos(cash: Floats, market: FittedMarket) -> Floats:
     return pesos
 
 
-def futures_basis(trades: Trades, fixings: Fixings, booked: Ints, days: Ints) -> Floats:
+def reference_prices(trades: TradeColumns, fixings: Fixings, booked: Ints, days: Ints) -> Floats:
     """For each holding, the price from which it counts on its row's day.
 
     That is the last settlement since it was booked, or else the traded price. It is NaN for a
@@ -48,13 +48,13 @@ def futures_basis(trades: Trades, fixings: Fixings, booked: Ints, days: Ints) ->
 
 
 def variation_margin(
-    trades: Trades, fixings: Fixings, booked: Ints, after: Ints, until: Ints
+    trades: TradeColumns, fixings: Fixings, booked: Ints, after: Ints, until: Ints
 ) -> Floats:
     """By row, the daily settlements that became cash in (after, until]."""
     held = trades.holdings
     if not len(held):
         return np.zeros(trades.count)
-    moved = futures_basis(trades, fixings, booked, until) - futures_basis(
+    moved = reference_prices(trades, fixings, booked, until) - reference_prices(
         trades, fixings, booked, after
     )
     return np.bincount(held["row"], held["quantity"] * moved, trades.count).astype(float)

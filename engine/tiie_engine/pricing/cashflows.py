@@ -9,8 +9,8 @@ import numpy as np
 
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import to_date
-from tiie_engine.pricing.cash import futures_basis
-from tiie_engine.pricing.columns import Trades
+from tiie_engine.pricing.cash import reference_prices
+from tiie_engine.pricing.columns import TradeColumns
 from tiie_engine.products.base import Leg, Product
 
 Status = Literal["paid", "fixed", "accruing", "projected", "marked"]
@@ -43,8 +43,8 @@ def cashflows(product: Product, market: FittedMarket, booked: int | None = None)
     rows.sort(key=lambda row: row.pays or date.max)
     holdings = product.holdings(conventions)
     today = np.array([market.today])
-    trades = Trades.resolve(conventions, [product])
-    bases = futures_basis(trades, market.fixings, np.array([booked or market.today]), today)
+    trades = TradeColumns.resolve(conventions, [product])
+    bases = reference_prices(trades, market.fixings, np.array([booked or market.today]), today)
     for (mark, quantity, _), basis in zip(holdings, bases, strict=True):
         value = _known(quantity * (mark.price(market) - basis))
         rows.append(

@@ -50,7 +50,7 @@ HOLDING = np.dtype([("row", "i4"), ("mark", "i4"), ("quantity", "f8"), ("traded_
 
 
 @dataclass(frozen=True, slots=True)
-class Trades:
+class TradeColumns:
     """`count` trades, numbered by `row`. Each table is in row order."""
 
     conventions: Conventions
@@ -61,7 +61,7 @@ class Trades:
     marks: list[Mark]
 
     @staticmethod
-    def resolve(conventions: Conventions, products: Iterable[Product | None]) -> "Trades":
+    def resolve(conventions: Conventions, products: Iterable[Product | None]) -> "TradeColumns":
         """None stands for a trade with nothing in it."""
         swaps, flows, holdings, count = [], [np.zeros(0, FLOW)], [], 0
         marks: dict[Mark, int] = {}
@@ -78,7 +78,7 @@ class Trades:
                     holdings.append((row, marks.setdefault(mark, len(marks)), *position))
             for leg in legs:
                 flows += _leg_flows(row, leg)
-        return Trades(
+        return TradeColumns(
             conventions,
             count,
             np.array(swaps, SWAP),
@@ -144,7 +144,7 @@ class Trades:
         return due_flows
 
 
-class GrowingTrades:
+class GrowingTradeColumns:
     """Batches of trades joined end to end."""
 
     def __init__(self, conventions: Conventions) -> None:
@@ -152,7 +152,7 @@ class GrowingTrades:
         self._tables = Growing(SWAP), Growing(FLOW), Growing(HOLDING)
         self._marks: dict[Mark, int] = {}
 
-    def extend(self, batch: Trades) -> None:
+    def extend(self, batch: TradeColumns) -> None:
         for grown, new in zip(
             self._tables, (batch.swaps, batch.flows, batch.holdings), strict=True
         ):
@@ -165,9 +165,11 @@ class GrowingTrades:
             self._tables[2].array[-len(batch.holdings) :]["mark"] = numbers[batch.holdings["mark"]]
         self._count += batch.count
 
-    def whole(self) -> Trades:
+    def whole(self) -> TradeColumns:
         swaps, flows, holdings = (grown.array for grown in self._tables)
-        return Trades(self._conventions, self._count, swaps, flows, holdings, list(self._marks))
+        return TradeColumns(
+            self._conventions, self._count, swaps, flows, holdings, list(self._marks)
+        )
 
 
 def kinds(flows: Table) -> Iterator[tuple[str, str | None, Table]]:

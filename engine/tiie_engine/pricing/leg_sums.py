@@ -1,6 +1,6 @@
 """Regular swaps priced by look-ups, whatever their length.
 
-Every swap's unmoved dates lie on one of 28 lattices: its start, plus multiples of 28 days. So we
+Every swap's unadjusted dates lie on one of 28 lattices: its start, plus multiples of 28 days. So we
 value the period that starts on each day once, and keep running sums down each lattice. A leg is
 then the difference of two sums. Only a coupon that has begun to accrue is valued apart, so that a
 missing fixing touches no swap but those that need it.
@@ -11,7 +11,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import PERIOD
@@ -23,22 +23,22 @@ BEGUN_ROWS = 3  # no period past these has begun; none before the first is still
 
 
 def lunar_periods(conventions: Conventions, index: str, roll: Roll, unmoved: Ints) -> Schedule:
-    """The periods that start on these unmoved days."""
+    """The periods that start on these unadjusted days."""
     calendar = conventions.calendar()
-    end = calendar.move(unmoved + PERIOD, roll)
+    end = calendar.adjust(unmoved + PERIOD, roll)
     return Schedule(
-        calendar.move(unmoved, roll), end, calendar.advance(end, INDICES[index].payment_lag)
+        calendar.adjust(unmoved, roll), end, calendar.advance(end, INDICES[index].payment_lag)
     )
 
 
-class Lattice:
-    """Units: the annuity summed up to each unmoved day, then the floating leg likewise."""
+class LegSums:
+    """Units: the annuity summed up to each unadjusted day, then the floating leg likewise."""
 
     def __init__(self, market: FittedMarket, index: str, roll: Roll, offset: int) -> None:
         self.index, self._first_day = index, market.today - 2 * PERIOD
         # The last sums lie past the curves' reach: they are NaN, and longer swaps clip to them.
-        reach = min(market.discount("MXN").reach, market.projection(index).reach)
-        self._rows = reach // PERIOD + BEGUN_ROWS + 3
+        max_day = min(market.discount("MXN").max_day, market.projection(index).max_day)
+        self._rows = max_day // PERIOD + BEGUN_ROWS + 3
         self.half = (self._rows + 1) * PERIOD
         self.offset, self.positions = offset, slice(offset, offset + 2 * self.half)
         unmoved = self._first_day + np.arange(self._rows * PERIOD)
@@ -62,7 +62,7 @@ class Lattice:
         )
 
     def place(self, days: Ints) -> Ints:
-        """Where the sum up to each unmoved day is, in either half; negative if long past."""
+        """Where the sum up to each unadjusted day is, in either half; negative if long past."""
         return np.minimum(days - self._first_day, self.half - 1)
 
     def inputs(self, market: FittedMarket) -> Hashable:
@@ -74,9 +74,9 @@ class Lattice:
     def values(self, market: FittedMarket) -> Floats:
         return self._summed(self._annuity(market), self._floating.values(market))
 
-    def slopes(self, tangent: Tangent) -> Floats:
-        annuity = tangent.of_log_discount("MXN", self._wait, self._annuity(tangent.market))
-        return self._summed(annuity, self._floating.slopes(tangent))
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats:
+        annuity = jacobian.of_log_discount("MXN", self._wait, self._annuity(jacobian.market))
+        return self._summed(annuity, self._floating.sensitivities(jacobian))
 
     def _summed(self, annuity: Floats, floating: Floats) -> Floats:
         floating[self._begun] = 0

@@ -7,14 +7,14 @@ import numpy as np
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.errors import UnpricedError
-from tiie_engine.pricing.columns import Trades
-from tiie_engine.pricing.units import Layout, Units, Valuation
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.units import UnitCatalog, UnitSet, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply, weigh
 from tiie_engine.products.base import Product
 
 
 def why_unpriced(
-    matrix: Matrix, row: int, valuation: Valuation, known: dict[int, str]
+    matrix: Matrix, row: int, valuation: UnitValues, known: dict[int, str]
 ) -> str | None:
     """The reason for a row's first unit without a value. `known` remembers reasons by unit."""
     entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
@@ -28,15 +28,17 @@ def why_unpriced(
     return None
 
 
-def price(products: Sequence[Product], market: FittedMarket) -> tuple[Matrix, Layout, Floats]:
+def price(products: Sequence[Product], market: FittedMarket) -> tuple[Matrix, UnitSet, Floats]:
     """Weights, units and NPVs, as if the trades were booked today. Raises UnpricedError."""
     for product in products:
         product.check_dates(market.conventions)
-    units = Units(market)
+    units = UnitCatalog(market)
     matrix = weigh(
-        Trades.resolve(market.conventions, products), units, np.full(len(products), market.today)
+        TradeColumns.resolve(market.conventions, products),
+        units,
+        np.full(len(products), market.today),
     )
-    valuation = Valuation(units.layout, market)
+    valuation = UnitValues(units.layout, market)
     npvs = apply(matrix, valuation.values)
     for row in np.flatnonzero(np.isnan(npvs)).tolist():
         why = why_unpriced(matrix, row, valuation, {})

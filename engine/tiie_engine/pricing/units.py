@@ -7,30 +7,30 @@ from functools import cached_property
 import numpy as np
 
 from tiie_engine.arrays import Floats, Growing, Ints, Table
-from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import SPAN
 from tiie_engine.dates.schedules import Schedule
-from tiie_engine.pricing.blocks import Coupons, Marks, Part, Peso
-from tiie_engine.pricing.leg_sums import Lattice
+from tiie_engine.pricing.blocks import Block, Coupons, Marks, Peso
+from tiie_engine.pricing.leg_sums import LegSums
 from tiie_engine.products.base import Mark
 
 PESO = 0  # its position
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class UnitSet:
     """The units at one moment. Later layouts of the same day only add to it."""
 
-    parts: tuple[Part, ...]  # a part's place here is its bit in a mask of dependencies
+    parts: tuple[Block, ...]  # a part's place here is its bit in a mask of dependencies
     size: int
 
-    def slopes(self, tangent: Tangent) -> Floats:
-        slopes = np.empty((self.size, tangent.width))
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats:
+        sensitivities = np.empty((self.size, jacobian.width))
         for part in self.parts:
-            slopes[part.positions] = part.slopes(tangent)
-        return slopes
+            sensitivities[part.positions] = part.sensitivities(jacobian)
+        return sensitivities
 
     def why_not(self, position: int, market: FittedMarket) -> str:
         return next(filter(None, (part.why_not(position, market) for part in self.parts)))
@@ -43,11 +43,11 @@ class Layout:
         return bits
 
 
-class Valuation:
+class UnitValues:
     """Every unit's value on a market. Parts whose inputs are those of `last` are not redone."""
 
     def __init__(
-        self, layout: Layout, market: FittedMarket, last: "Valuation | None" = None
+        self, layout: UnitSet, market: FittedMarket, last: "UnitValues | None" = None
     ) -> None:
         self.layout, self.market = layout, market
         self.values: Floats = np.empty(layout.size)
@@ -62,21 +62,21 @@ class Valuation:
         self.priced = np.isfinite(self.values).tobytes()  # which units are, for comparing
 
 
-class Units:
+class UnitCatalog:
     """Hands out positions, the same one for the same thing."""
 
     def __init__(self, market: FittedMarket) -> None:
         """`market` gives the date and how far the curves reach."""
         self.market = market
-        self._parts: dict[Hashable, Part] = {"peso": Peso()}
-        self._lattices: dict[tuple[str, Roll], Lattice] = {}
+        self._parts: dict[Hashable, Block] = {"peso": Peso()}
+        self._lattices: dict[tuple[str, Roll], LegSums] = {}
         self._coupons: dict[Hashable, tuple[dict[int, int], Growing]] = {}
         self._marks: dict[Mark, int] = {}
-        self.layout = Layout(tuple(self._parts.values()), 1)
+        self.layout = UnitSet(tuple(self._parts.values()), 1)
 
-    def lattice(self, index: str, roll: Roll) -> Lattice:
+    def lattice(self, index: str, roll: Roll) -> LegSums:
         if (index, roll) not in self._lattices:
-            lattice = self._lattices[index, roll] = Lattice(
+            lattice = self._lattices[index, roll] = LegSums(
                 self.market, index, roll, self.layout.size
             )
             self._grow(("lattice", index, roll), lattice, 2 * lattice.half)
@@ -120,9 +120,9 @@ class Units:
             )
         return {number: self._marks[mark] for number, mark in marks.items()}
 
-    def _grow(self, key: Hashable, part: Part, added: int) -> None:
+    def _grow(self, key: Hashable, part: Block, added: int) -> None:
         self._parts[key] = part
-        self.layout = Layout(tuple(self._parts.values()), self.layout.size + added)
+        self.layout = UnitSet(tuple(self._parts.values()), self.layout.size + added)
 
 
 _COUPON = np.dtype([("start", int), ("end", int), ("pay", int), ("position", int)])

@@ -8,16 +8,18 @@ from scipy.sparse import csc_array, csr_array
 from tiie_engine.arrays import Bools, Floats, Ints
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import Schedule
-from tiie_engine.pricing.cash import futures_basis
-from tiie_engine.pricing.columns import Trades, kinds
+from tiie_engine.pricing.cash import reference_prices
+from tiie_engine.pricing.columns import TradeColumns, kinds
 from tiie_engine.pricing.leg_sums import BEGUN_ROWS
-from tiie_engine.pricing.units import PESO, Units
+from tiie_engine.pricing.units import PESO, UnitCatalog
 
 Matrix = csr_array
 _Entries = Iterator[tuple[Ints, Ints, Floats]]  # rows, positions, weights
 
 
-def weigh(trades: Trades, units: Units, booked: Ints, standing: Bools | None = None) -> Matrix:
+def weigh(
+    trades: TradeColumns, units: UnitCatalog, booked: Ints, standing: Bools | None = None
+) -> Matrix:
     """`booked` is the close before each trade was first booked. Rows not `standing` stay empty."""
     entries = [*_swaps(trades, units), *_flows(trades, units), *_holdings(trades, units, booked)]
     empty = (np.zeros(0, int), np.zeros(0, int), np.zeros(0))
@@ -38,7 +40,7 @@ def apply(matrix: Matrix | csc_array, values: Floats) -> Floats:
     return product
 
 
-def _swaps(trades: Trades, units: Units) -> _Entries:
+def _swaps(trades: TradeColumns, units: UnitCatalog) -> _Entries:
     for index, roll, swaps in trades.families():
         lattice = units.lattice(index, roll)
         row, notional = swaps["row"], swaps["notional"]
@@ -56,7 +58,7 @@ def _swaps(trades: Trades, units: Units) -> _Entries:
         yield row[which], units.coupons("MXN", index, periods), notional[which]
 
 
-def _flows(trades: Trades, units: Units) -> _Entries:
+def _flows(trades: TradeColumns, units: UnitCatalog) -> _Entries:
     flows = trades.flows
     for currency, index, some in kinds(
         flows[flows["discounted"] & (flows["pay"] > units.market.today)]
@@ -65,10 +67,12 @@ def _flows(trades: Trades, units: Units) -> _Entries:
         yield some["row"], units.coupons(currency, index, periods), some["size"]
 
 
-def _holdings(trades: Trades, units: Units, booked: Ints) -> _Entries:
+def _holdings(trades: TradeColumns, units: UnitCatalog, booked: Ints) -> _Entries:
     held, market = trades.holdings, units.market
     if len(held):
         positions = units.marks(dict(enumerate(trades.marks)))
         yield held["row"], np.array(list(positions.values()))[held["mark"]], held["quantity"]
-        basis = futures_basis(trades, market.fixings, booked, np.full(trades.count, market.today))
+        basis = reference_prices(
+            trades, market.fixings, booked, np.full(trades.count, market.today)
+        )
         yield held["row"], np.full(len(held), PESO), -held["quantity"] * basis

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal, NamedTuple, Protocol
 import numpy as np
 
 from tiie_engine.arrays import Floats
-from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import require_date, to_day
@@ -83,7 +83,7 @@ class Mark(Protocol):
 
     def price(self, market: FittedMarket) -> float: ...
 
-    def slopes(self, tangent: Tangent) -> Floats: ...
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats: ...
 
     def why_not(self, market: FittedMarket) -> str: ...
 

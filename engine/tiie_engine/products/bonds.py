@@ -10,7 +10,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from tiie_engine.arrays import Floats
-from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import EARLIEST, require_date, to_day
 from tiie_engine.dates.schedules import Schedule
@@ -89,29 +89,29 @@ class Issue:
             return self.face / (1 + level * days / 36000)
         return price_at_yield(*self._flows(market), level * self.coupon_days / 36000)
 
-    def slopes(self, tangent: Tangent) -> Floats:
-        market, moved = tangent.market, tangent.of_level(self.name)
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats:
+        market, moved = jacobian.market, jacobian.of_level(self.name)
         days, level = self.maturity - market.today, market.levels.get(self.name, math.nan)
         if days <= 0 or self.marking == "price":
             return moved * (days > 0)
         if self.marking == "par":
             period, owed = self._running(market)
             wait = period.pay - market.today
-            coupon = self.face * tangent.of_interest(str(self.index), period.start, period.end)
-            slopes: Floats = (coupon + owed * tangent.of_log_discount("MXN", wait))[0]
-            return slopes * float(market.discount("MXN").discount(wait)[0])
+            coupon = self.face * jacobian.of_interest(str(self.index), period.start, period.end)
+            sensitivities: Floats = (coupon + owed * jacobian.of_log_discount("MXN", wait))[0]
+            return sensitivities * float(market.discount("MXN").discount(wait)[0])
         if not self.coupon_days:
             return moved * -self.face * days / 36000 / (1 + level * days / 36000) ** 2
         amounts, ahead = self._flows(market)
         per_period = self.coupon_days / 36000
-        slopes = (
+        sensitivities = (
             moved * -per_period * price_at_yield(amounts * ahead, ahead + 1, level * per_period)
         )
         if self.index:
             periods = self.coupons(market.today).periods
-            coupons = self.face * tangent.of_interest(self.index, periods.start, periods.end)
-            slopes = slopes + (1 + level * per_period) ** -ahead @ coupons
-        return slopes
+            coupons = self.face * jacobian.of_interest(self.index, periods.start, periods.end)
+            sensitivities = sensitivities + (1 + level * per_period) ** -ahead @ coupons
+        return sensitivities
 
     def why_not(self, market: FittedMarket) -> str:
         if self.marking != "par" and self.name not in market.levels:

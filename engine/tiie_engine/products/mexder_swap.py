@@ -124,7 +124,7 @@ class MexderSwap(Product):
 
 
 def _running_start(old: Backload, conventions: Conventions) -> int:
-    """The unmoved start of the running period. Either end may have been moved off a holiday."""
+    """The unadjusted start of the running period. Either end may have been moved off a holiday."""
     calendar, span = conventions.calendar(), PERIOD * (old.settlements_left - 1)
     running, last = to_day(old.running_end), to_day(old.last_end)
     for end in range(running, running - 7, -1):

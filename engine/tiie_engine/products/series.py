@@ -8,11 +8,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.days import PERIOD, add_months, third_wednesday, to_date, to_day
-from tiie_engine.dates.schedules import lunar_dates
+from tiie_engine.dates.schedules import dates_28d
 from tiie_engine.market.conventions import Conventions
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
@@ -126,16 +126,16 @@ class Series:
         day, rate = fixings.last_before(self.name, before) or (0, math.nan)
         return day, self.price_at(rate, fixings.conventions)
 
-    def slopes(self, tangent: Tangent) -> Floats:
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         """Of the price without its rounding, which would otherwise make every slope zero."""
-        market = tangent.market
+        market = jacobian.market
         rate = self.rate(market)
         if self.expiry < market.today or math.isnan(rate):
-            return np.zeros(tangent.width)
+            return np.zeros(jacobian.width)
         moved = (
-            tangent.of_level(self.name)
+            jacobian.of_level(self.name)
             if self.name in market.levels
-            else self._rate_slopes(tangent)
+            else self._rate_sensitivities(jacobian)
         )
         if not self.periods:
             return moved * -100_000 * _TE28_TIME_FACTOR / (1 + rate * _TE28_TIME_FACTOR) ** 2
@@ -143,17 +143,21 @@ class Series:
         flows = self.coupon * factor + (k == self.periods)
         return moved * float(-1_000_000 * factor * (k * flows) @ (1 + rate * factor) ** (-k - 1.0))
 
-    def _rate_slopes(self, tangent: Tangent) -> Floats:
-        market = tangent.market
+    def _rate_sensitivities(self, jacobian: MarketJacobian) -> Floats:
+        market = jacobian.market
         if not self.periods and not math.isnan(self.fixing(market)):
-            return np.zeros(tangent.width)
-        days = lunar_dates(self.expiry - market.today, self.periods or 1)
+            return np.zeros(jacobian.width)
+        days = dates_28d(self.expiry - market.today, self.periods or 1)
         weights = market.discount("MXN").discount(days[1:])
         weights /= weights.sum()
         growth = market.projection("TIIE28").growth(days[:-1], days[1:])
-        slopes: Floats = tangent.of_growth("TIIE28", days[:-1], days[1:], weights).sum(axis=0)
-        slopes += (weights * (growth - weights @ growth)) @ tangent.of_log_discount("MXN", days[1:])
-        return slopes * 36000 / PERIOD
+        sensitivities: Floats = jacobian.of_growth("TIIE28", days[:-1], days[1:], weights).sum(
+            axis=0
+        )
+        sensitivities += (weights * (growth - weights @ growth)) @ jacobian.of_log_discount(
+            "MXN", days[1:]
+        )
+        return sensitivities * 36000 / PERIOD
 
     def why_not(self, market: FittedMarket) -> str:
         if self.expiry < market.today:
@@ -165,7 +169,7 @@ class Series:
 @lru_cache(maxsize=512)
 def _grids(every: tuple[Series, ...], today: int) -> tuple[Ints, Ints, Ints]:
     """The starts and ends of all the series' periods, and where each series' begin."""
-    grids = [lunar_dates(max(series.expiry - today, 0), series.periods or 1) for series in every]
+    grids = [dates_28d(max(series.expiry - today, 0), series.periods or 1) for series in every]
     starts = np.concatenate([grid[:-1] for grid in grids])
     return starts, starts + PERIOD, np.cumsum([0, *(len(grid) - 1 for grid in grids[:-1])])
 

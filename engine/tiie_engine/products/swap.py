@@ -8,7 +8,7 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import PERIOD, require_date, to_date, to_day
-from tiie_engine.dates.schedules import Schedule, lunar_dates
+from tiie_engine.dates.schedules import Schedule, dates_28d
 from tiie_engine.errors import require
 from tiie_engine.market.conventions import INDICES, Conventions
 from tiie_engine.products.base import (
@@ -95,7 +95,7 @@ class Swap(FixedForFloating):
             )
 
     def _bounds(self) -> Ints:
-        bounds = lunar_dates(to_day(self.start), self.periods)
+        bounds = dates_28d(to_day(self.start), self.periods)
         if self.first_end:
             bounds[1:] += to_day(self.first_end) - bounds[1]
         if self.end:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import require_date, to_day
-from tiie_engine.dates.schedules import Schedule, lunar_dates
+from tiie_engine.dates.schedules import Schedule, dates_28d
 from tiie_engine.errors import require
 from tiie_engine.market.conventions import CURRENCIES, FX_CENTRES, INDICES, Conventions, Currency
 from tiie_engine.products.base import (
@@ -102,7 +102,7 @@ class TwoLegs(Product):
         if any(leg.index == "LIBOR1M" for _, _, leg in both):
             centres = (*centres, "LONDON")
         bounds, calendar = (
-            lunar_dates(to_day(self.start), self.periods),
+            dates_28d(to_day(self.start), self.periods),
             conventions.calendar(*centres),
         )
         return [

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from tiie_engine.arrays import Bools, Floats
-from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import to_date
 from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
 from tiie_engine.pnl.attribution import HELD
 from tiie_engine.pnl.book_weights import GrowingWeights, Weights
-from tiie_engine.pnl.table import COLUMNS, GROUPS, Sheet
+from tiie_engine.pnl.table import COLUMNS, GROUPS, DailyPnlTable
 from tiie_engine.pricing.blocks import Marks
-from tiie_engine.pricing.units import Layout, Valuation
+from tiie_engine.pricing.units import UnitSet, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply
 from tiie_engine.risk.scenarios import Scenario
 
@@ -26,17 +26,17 @@ class Exposure:
     """Every result has one row a book."""
 
     market: FittedMarket
-    layout: Layout
+    layout: UnitSet
     weights: Weights  # GROUPS lines a book
     usd_cash: Floats  # by book and group: paid today, so still moving with the exchange rate
 
     @staticmethod
-    def of_sheet(sheet: Sheet) -> "Exposure":
+    def of_sheet(sheet: DailyPnlTable) -> "Exposure":
         usd_cash = sheet.sums[:, :, COLUMNS.index("usd_cash")].copy()
         return Exposure(sheet.market, sheet.valuation.layout, sheet.weights, usd_cash)
 
     @staticmethod
-    def of_row(sheet: Sheet, row: int) -> "Exposure":
+    def of_row(sheet: DailyPnlTable, row: int) -> "Exposure":
         """One trade of a sheet, as if it were a book."""
         weights, group, usd_cash = (
             GrowingWeights(),
@@ -49,7 +49,7 @@ class Exposure:
 
     @staticmethod
     def of_trades(
-        market: FittedMarket, layout: Layout, matrix: Matrix, *, apart: bool = False
+        market: FittedMarket, layout: UnitSet, matrix: Matrix, *, apart: bool = False
     ) -> "Exposure":
         """Trades as one book, or each `apart` as a book of its own."""
         count, weights = matrix.shape[0], GrowingWeights()
@@ -59,7 +59,7 @@ class Exposure:
 
     @cached_property
     def quotes(self) -> list[str]:
-        """Every quote that a curve or a mark uses: the rungs of the ladder."""
+        """Every quote that a curve or a mark uses: the buckets of the ladder."""
         market = self.market
         used = set(market.fitted_levels)
         marks = (
@@ -77,20 +77,20 @@ class Exposure:
         return self.weights.times(values).reshape(len(self.usd_cash), GROUPS, *values.shape[1:])
 
     def npv(self, market: FittedMarket | None = None) -> Floats:
-        npvs: Floats = self._by_group(Valuation(self.layout, market or self.market).values).sum(
+        npvs: Floats = self._by_group(UnitValues(self.layout, market or self.market).values).sum(
             axis=1
         )
         return npvs
 
-    def slopes(self, tangent: Tangent) -> Floats:
+    def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         """By book, group and direction."""
-        return self._by_group(self.layout.slopes(tangent))
+        return self._by_group(self.layout.sensitivities(jacobian))
 
     @cached_property
     def ladder_by_group(self) -> Floats:
         if not self.quotes:
             return np.zeros((*self.usd_cash.shape, 0))
-        return self.slopes(Tangent.by_quote(self.market, self.quotes))
+        return self.sensitivities(MarketJacobian.by_quote(self.market, self.quotes))
 
     @property
     def ladder(self) -> Floats:
@@ -113,15 +113,15 @@ class Exposure:
 
     def trade_dv01s(self, matrix: Matrix, priced: Bools) -> Floats:
         """For each row of the sheet's matrix; NaN where unpriced."""
-        slopes = self.layout.slopes(Tangent.parallel(self.market))[:, 0]
-        return np.where(priced, apply(matrix, slopes), np.nan)
+        sensitivities = self.layout.sensitivities(MarketJacobian.parallel(self.market))[:, 0]
+        return np.where(priced, apply(matrix, sensitivities), np.nan)
 
     def gamma(self) -> Floats:
         """The change in DV01 for a parallel basis point."""
         down, up = (
-            self.slopes(Tangent.parallel(Scenario(parallel=shift).applied(self.market))).sum(
-                axis=(1, 2)
-            )
+            self.sensitivities(
+                MarketJacobian.parallel(Scenario(parallel=shift).applied(self.market))
+            ).sum(axis=(1, 2))
             for shift in (-_GAMMA_STEP, _GAMMA_STEP)
         )
         gamma: Floats = (up - down) / (2 * _GAMMA_STEP)

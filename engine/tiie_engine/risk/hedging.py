@@ -63,12 +63,12 @@ def hedge(
     lots = [one_lot(name, market) for name in names]
     matrix, layout, _ = price(lots, market)
     each = Exposure.of_trades(market, layout, matrix, apart=True)
-    rungs = list(dict.fromkeys([*quotes, *each.quotes]))
-    book, tools = np.zeros(len(rungs)), np.zeros((len(rungs), len(lots)))
+    buckets = list(dict.fromkeys([*quotes, *each.quotes]))
+    book, tools = np.zeros(len(buckets)), np.zeros((len(buckets), len(lots)))
     book[: len(quotes)] = ladder
-    tools[[rungs.index(name) for name in each.quotes]] = each.ladder.T
+    tools[[buckets.index(name) for name in each.quotes]] = each.ladder.T
     if len(lots) == 1:
-        outright = np.array([[instrument(name).kind.outright for name in rungs]], float)
+        outright = np.array([[instrument(name).kind.outright for name in buckets]], float)
         book, tools = outright @ book, outright @ tools
     counts = np.rint(np.linalg.lstsq(tools, -book, rcond=1e-7)[0])
     return {

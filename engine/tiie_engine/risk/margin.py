@@ -14,7 +14,7 @@ from tiie_engine.curves.fit import Levels
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import FX_RATE, PRICE, instrument
 
-_IMMATERIAL = 0.001  # of a book's gross ladder: a rung this small may lack history
+_IMMATERIAL = 0.001  # of a book's gross ladder: a bucket this small may lack history
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tiie_engine.arrays import Floats
-from tiie_engine.curves.jacobian import Tangent
+from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.market.instruments import SPOT, instrument
 from tiie_engine.pnl.attribution import HELD
@@ -50,8 +50,8 @@ def _used(market: FittedMarket) -> dict[str, float]:
 
 
 def _held_ladder(exposure: Exposure, quotes: list[str]) -> Floats:
-    tangent = Tangent.by_quote(exposure.market, quotes)
-    ladder = exposure.slopes(tangent)[:, HELD]
+    jacobian = MarketJacobian.by_quote(exposure.market, quotes)
+    ladder = exposure.sensitivities(jacobian)[:, HELD]
     if exposure.market.fx > 0:
-        ladder += np.outer(exposure.usd_cash[:, HELD] * exposure.market.fx, tangent.of_log_fx)
+        ladder += np.outer(exposure.usd_cash[:, HELD] * exposure.market.fx, jacobian.of_log_fx)
     return ladder

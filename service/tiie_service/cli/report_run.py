@@ -12,7 +12,7 @@ from tiie_service.cli.options import Flags
 from tiie_service.cli.sources import Sources, say
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
-from tiie_service.reports.context import Subject
+from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Table, write
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.revaluer.state import read_progress, stored_curve_set
@@ -46,14 +46,14 @@ class Report:
         self.hints = options.hints_from(flags | {"book": None})  # here --book only filters
         self.sources = Sources(flags["files"], self.hints)
 
-    def subject(self) -> Subject:
+    def context(self) -> ReportContext:
         if bool(self._flags.get("live")) == bool(self._flags["files"]):
             raise SetupError("give files of events or desk files, or else --live")
         if self._flags.get("live"):
             return self._checked(asyncio.run(_restored(self.settings)))
         return self.replayed(self.sources.records())
 
-    def replayed(self, records: Iterable[Record], curves: str | None = None) -> Subject:
+    def replayed(self, records: Iterable[Record], curves: str | None = None) -> ReportContext:
         return self._checked([self._replay(records, curves)])
 
     def other_file(self, name: str) -> list[Record]:
@@ -73,11 +73,11 @@ class Report:
                 say("{origin[file]}: line {origin[line]}: {message}".format(**output.fields))
         return revaluer
 
-    def _checked(self, revaluers: list[Revaluer]) -> Subject:
-        subject = Subject(revaluers, self._flags["book"])
-        for warning in subject.warnings():
+    def _checked(self, revaluers: list[Revaluer]) -> ReportContext:
+        context = ReportContext(revaluers, self._flags["book"])
+        for warning in context.warnings():
             say(f"warning: {warning}")
-        return subject
+        return context
 
     def finish(self, tables: Sequence[Table], form: str | None = None) -> None:
         """`form` is the format for stdout, unless the user chose one."""

@@ -43,7 +43,7 @@ def _read(report: Report, name: str, reader: Callable[[bytes, Hints, Imported], 
 def cashflows(trade: str | None, paid: bool, **flags: Flags) -> None:
     """List each flow with its dates, rate, discount factor and present value."""
     report = Report(flags)
-    report.finish([trades.cashflow_table(report.subject(), trade, paid=paid)])
+    report.finish([trades.cashflow_table(report.context(), trade, paid=paid)])
 
 
 @click.command()
@@ -52,7 +52,7 @@ def cashflows(trade: str | None, paid: bool, **flags: Flags) -> None:
 def explain(trade: str, **flags: Flags) -> None:
     """Explain one trade's P&L, down to each quote."""
     report = Report(flags)
-    report.finish(trades.explanation_tables(report.subject(), trade))
+    report.finish(trades.explanation_tables(report.context(), trade))
 
 
 @click.command()
@@ -87,7 +87,7 @@ def scenario(
         raise SetupError(f"{what_if}: a what-if file holds only trades")
     extra = [event.terms() for event in events if isinstance(event, Trade)]
     scenarios = report.settings.scenarios if own == Scenario() else {"change": own}
-    report.finish([risk.scenario_table(report.subject(), scenarios, extra)])
+    report.finish([risk.scenario_table(report.context(), scenarios, extra)])
 
 
 @click.command()
@@ -110,7 +110,7 @@ def hedge(using: tuple[str, ...], effectiveness: str | None, **flags: Flags) -> 
     if effectiveness:
         report.finish([risk.effectiveness_table(_read(report, effectiveness, read_hedge_pnl))])
     else:
-        report.finish([risk.hedge_table(report.subject(), using)])
+        report.finish([risk.hedge_table(report.context(), using)])
 
 
 @click.command()
@@ -138,7 +138,7 @@ def verify(
     report.finish(
         [
             risk.verification_table(
-                report.subject(), report.levels_in(lows), report.levels_in(highs), zeros, curve
+                report.context(), report.levels_in(lows), report.levels_in(highs), zeros, curve
             )
         ]
     )
@@ -177,15 +177,15 @@ def compare_command(against: str, chart: Path | None, **flags: Flags) -> None:
 def export(what: str, usdmxn: float | None, **flags: Flags) -> None:
     """Write the delta ladder, ISDA CRIF or the day-end report, as CSV unless told otherwise."""
     report = Report(flags)
-    subject = report.subject()
+    context = report.context()
     if what == "day-end":
-        report.finish(exports.day_end_tables(subject), "csv")
+        report.finish(exports.day_end_tables(context), "csv")
     else:
         report.finish(
             [
-                exports.crif_table(subject, usdmxn)
+                exports.crif_table(context, usdmxn)
                 if what == "crif"
-                else exports.ladder_table(subject)
+                else exports.ladder_table(context)
             ],
             "csv",
         )

@@ -20,7 +20,7 @@ from tiie_service.settings import Settings
 from tiie_service.transport.base import Transport
 from tiie_service.transport.kafka import KafkaTransport
 from tiie_service.transport.memory import MemoryTransport
-from tiie_service.web.dashboard import Board
+from tiie_service.web.dashboard import Dashboard
 from tiie_service.web.server import serving
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ def serve(**flags: Flags) -> None:
 
     async def run() -> None:
         stop, service = stop_on_signal(), _service(settings, KafkaTransport(settings))
-        async with serving(service, Board(service)) as url:
+        async with serving(service, Dashboard(service)) as url:
             log.info(
                 "listening",
                 extra={"url": url, "curves": settings.curves, "prefix": settings.prefix},
@@ -89,11 +89,13 @@ def demo(seconds: float | None, trades: int, rate: int, **flags: Flags) -> None:
     async def run() -> None:
         stop, transport = stop_on_signal(seconds), MemoryTransport(32 * 2**20)
         await create_topics(transport, settings.prefix, 1)
-        board = Board(service := _service(settings, transport))
-        async with serving(service, board, any_port="port" not in settings.model_fields_set) as url:
+        dashboard = Dashboard(service := _service(settings, transport))
+        async with serving(
+            service, dashboard, any_port="port" not in settings.model_fields_set
+        ) as url:
             feeding = simulate(transport, settings.prefix, service.setup.curve_set, trades, rate)
             await asyncio.gather(
-                service.run(stop), until(stop, feeding), until(stop, show(board, url))
+                service.run(stop), until(stop, feeding), until(stop, show(dashboard, url))
             )
 
     asyncio.run(run())

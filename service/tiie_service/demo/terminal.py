@@ -9,21 +9,21 @@ from rich.text import Text
 
 from tiie_engine.pnl.figures import PARTS
 from tiie_service.events.envelope import Fields
-from tiie_service.web.dashboard import Board
+from tiie_service.web.dashboard import Dashboard
 
 _TENORS = (1, 6, 13, 26, 65, 130, 260, 390)
 
 
-async def show(board: Board, url: str) -> None:
+async def show(dashboard: Dashboard, url: str) -> None:
     console = Console(width=None if Console().is_terminal else 120)
     if console.is_terminal:
         with Live(console=console, auto_refresh=False) as live:
             while True:
-                live.update(_screen(await board.state(), url), refresh=True)
+                live.update(_screen(await dashboard.state(), url), refresh=True)
                 await asyncio.sleep(0.5)
     while True:
         await asyncio.sleep(1)
-        console.print(_screen(await board.state(), url))
+        console.print(_screen(await dashboard.state(), url))
 
 
 def _signed(amount: float, digits: int = 0) -> Text:

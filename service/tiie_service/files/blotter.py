@@ -235,7 +235,7 @@ def _fit_maturity(given: Fields, maturity: dt.date, *, counted: bool) -> None:
     periods = given["periods"] = given.get("periods") or round(days / 28)
     unmoved, calendar = to_day(given["start"]) + 28 * periods, joint_calendar(("MX",))
     if not 0 < unmoved < SPAN - 9 or to_day(maturity) not in {
-        calendar.move(unmoved, roll) for roll in ROLLS
+        calendar.adjust(unmoved, roll) for roll in ROLLS
     }:
         raise CellError(
             f"{maturity} is {days} days after the start, which is not {periods} periods of 28 days"

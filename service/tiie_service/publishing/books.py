@@ -7,8 +7,8 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.pnl.figures import FIGURES, book_figures
-from tiie_engine.pnl.table import Sheet
-from tiie_engine.portfolio.portfolio import Desk
+from tiie_engine.pnl.table import DailyPnlTable
+from tiie_engine.portfolio.portfolio import Portfolio
 from tiie_service.events.envelope import Draft, Fields, chunked, draft
 
 
@@ -52,21 +52,21 @@ def book_fields(book: str, figures: list[float], flags: Fields) -> Fields:
     }
 
 
-def book_flags(desk: Desk) -> Fields:
+def book_flags(desk: Portfolio) -> Fields:
     market = desk.market
     stale = [name for name in market.problems if name in market.curves] if market else []
     return {"stale_curves": stale, "official": desk.official is not None}
 
 
-class BookFeed:
+class BookPublisher:
     """For one sheet."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: DailyPnlTable) -> None:
         self._sheet = sheet
         self.figures: Floats = np.zeros((0, len(FIGURES)))
         self._flags: Fields = {}
 
-    def changed(self, desk: Desk, traded: Ints) -> Ints:
+    def changed(self, desk: Portfolio, traded: Ints) -> Ints:
         """Bring the figures up to date. A book that has `traded` counts as changed regardless."""
         last, flags = self.figures, book_flags(desk)
         self.figures = book_figures(self._sheet)
@@ -83,7 +83,7 @@ class BookFeed:
             yield draft("book_pnl", names[book], book_fields(names[book], figures, flags))
 
 
-def waiting_drafts(desk: Desk, stamp: Fields, wanted: Iterable[str]) -> Iterator[Draft]:
+def waiting_drafts(desk: Portfolio, stamp: Fields, wanted: Iterable[str]) -> Iterator[Draft]:
     """Before the first `day` there is no sheet, and every trade is flagged as unpriced."""
     ledger, booked = desk.ledger, dict[str, list[str]]()
     for book, trade_id in ledger.pending:

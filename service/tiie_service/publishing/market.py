@@ -7,7 +7,7 @@ from functools import lru_cache
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.snapshot import snapshot
 from tiie_engine.market.instruments import instrument
-from tiie_engine.portfolio.portfolio import Desk
+from tiie_engine.portfolio.portfolio import Portfolio
 from tiie_engine.products.series import Series, listed_series, theoretical_rates
 from tiie_service.events.envelope import Draft, Fields, draft
 
@@ -20,7 +20,7 @@ def curve_names(market: FittedMarket) -> list[str]:
     ]
 
 
-def mark_fields(desk: Desk, market: FittedMarket) -> Iterator[Fields]:
+def mark_fields(desk: Portfolio, market: FittedMarket) -> Iterator[Fields]:
     """For every series that is listed, quoted or traded, and has a mark."""
     quoted = (name for name in market.levels if instrument(name).expiry)
     listed = listed_series(market.today, market.conventions.calendar())
@@ -42,13 +42,13 @@ def mark_fields(desk: Desk, market: FittedMarket) -> Iterator[Fields]:
             }
 
 
-class MarketFeed:
+class MarketPublisher:
     def __init__(self) -> None:
         self._curves: dict[str, object] = {}
         self._marks: dict[str, Hashable] = {}
         self._marked: Hashable = None
 
-    def curves(self, desk: Desk, market: FittedMarket, stamp: Fields) -> Iterator[Draft]:
+    def curves(self, desk: Portfolio, market: FittedMarket, stamp: Fields) -> Iterator[Draft]:
         old = set(desk.board.old(desk.board.clock))
         for name in curve_names(market):
             quotes = market.fits[name].levels if name in market.fits else {}
@@ -68,7 +68,7 @@ class MarketFeed:
                 self._curves[name] = state
                 yield draft("curve", name, stamp | snapshot(market, name) | flags)
 
-    def marks(self, desk: Desk, market: FittedMarket, stamp: Fields) -> Iterator[Draft]:
+    def marks(self, desk: Portfolio, market: FittedMarket, stamp: Fields) -> Iterator[Draft]:
         if self._marked == (inputs := (market, len(desk.series))):
             return
         self._marked = inputs

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiie_engine.pnl.table import EVERYTHING, Sheet
-from tiie_engine.portfolio.portfolio import Changes, Desk
+from tiie_engine.pnl.table import EVERYTHING, DailyPnlTable
+from tiie_engine.portfolio.portfolio import Changes, Portfolio
 from tiie_service.events.envelope import Draft, Fields
-from tiie_service.publishing.books import BookFeed, waiting_drafts
-from tiie_service.publishing.market import MarketFeed
+from tiie_service.publishing.books import BookPublisher, waiting_drafts
+from tiie_service.publishing.market import MarketPublisher
 from tiie_service.publishing.risk import RiskJob
-from tiie_service.publishing.trades import TradeFeed
+from tiie_service.publishing.trades import TradePublisher
 from tiie_service.settings import OutputType, Settings
 
 # What one cycle of the live service adds to its transaction, beside book P&L.
@@ -27,7 +27,7 @@ class Publisher:
         self._curves, self._marks = (
             leads and settings.wants(kind) for kind in ("curve", "future_mark")
         )
-        self._market_feed = MarketFeed()
+        self._market_feed = MarketPublisher()
         intervals: dict[OutputType, float] = {
             "trade_pnl": settings.trade_interval,
             "risk": settings.trade_interval,
@@ -39,24 +39,24 @@ class Publisher:
         }
         self._last_sent = dict.fromkeys(self._intervals, -math.inf)
         self._risk_owed = {kind: set[int]() for kind in self._intervals if kind != "trade_pnl"}
-        self._sheet: Sheet | None = None
+        self._sheet: DailyPnlTable | None = None
         self._job: RiskJob | None = None  # handed off and not yet back
         self._job_books: dict[str, set[int]] = {}
         self._results: deque[Draft] = deque()
 
     @property
-    def hurrying(self) -> bool:
+    def has_backlog(self) -> bool:
         """Whether the next cycle has something to publish even if no input comes."""
         return bool(self._results) or bool(self._sheet and self.trades.sweeping)
 
     @property
-    def owes(self) -> bool:
+    def has_pending_output(self) -> bool:
         """Whether some output has yet to catch up with the input."""
         waiting = self._job is not None or any(self._risk_owed.values())
-        return self.hurrying or waiting or bool(self._sheet and self.trades.moved)
+        return self.has_backlog or waiting or bool(self._sheet and self.trades.moved)
 
     def drafts(
-        self, desk: Desk, changes: Changes, stamp: Fields, now: float, *, flush: bool
+        self, desk: Portfolio, changes: Changes, stamp: Fields, now: float, *, flush: bool
     ) -> Iterator[Draft]:
         sheet = desk.sheet
         if sheet is None:
@@ -67,7 +67,11 @@ class Publisher:
             )
             return
         if sheet is not self._sheet:
-            self._sheet, self.books, self.trades = sheet, BookFeed(sheet), TradeFeed(sheet)
+            self._sheet, self.books, self.trades = (
+                sheet,
+                BookPublisher(sheet),
+                TradePublisher(sheet),
+            )
         if self._curves:
             yield from self._market_feed.curves(desk, sheet.market, stamp)
         if self._marks:
@@ -97,7 +101,7 @@ class Publisher:
         yield from trades.sweep(_ROWS_A_CYCLE if self._live and not flush else None, stamp)
 
     def _risk_drafts(
-        self, desk: Desk, stamp: Fields, now: float, *, flush: bool
+        self, desk: Portfolio, stamp: Fields, now: float, *, flush: bool
     ) -> Iterator[Draft]:
         room = math.inf if flush else _RISK_BYTES_A_CYCLE
         while self._results and room > 0:
@@ -110,7 +114,7 @@ class Publisher:
         if (flush or not self._live) and (job := self._new_job(desk, stamp, now, flush=flush)):
             yield from job.run()
 
-    def hand_off(self, desk: Desk, stamp: Fields, now: float) -> RiskJob | None:
+    def hand_off(self, desk: Portfolio, stamp: Fields, now: float) -> RiskJob | None:
         """A job to run elsewhere, if one is due and the last one's results are out."""
         if self._job or self._results:
             return None
@@ -122,7 +126,9 @@ class Publisher:
             self._job = None
             self._results.extend(results)
 
-    def _new_job(self, desk: Desk, stamp: Fields, now: float, *, flush: bool) -> RiskJob | None:
+    def _new_job(
+        self, desk: Portfolio, stamp: Fields, now: float, *, flush: bool
+    ) -> RiskJob | None:
         due = {
             kind: owed
             for kind, owed in self._risk_owed.items()
@@ -149,13 +155,13 @@ class Publisher:
             self._sheet = None
             del self.books, self.trades
 
-    def resume(self, desk: Desk, *, owed: bool) -> None:
+    def resume(self, desk: Portfolio, *, owed: bool) -> None:
         """After a restore: what was committed is not published again, but what was `owed` is."""
         sheet = self._sheet = desk.sheet
         desk.ledger.pending = {}
         if sheet is None:
             return
-        self.books, self.trades = BookFeed(sheet), TradeFeed(sheet)
+        self.books, self.trades = BookPublisher(sheet), TradePublisher(sheet)
         self.books.changed(desk, np.zeros(0, int))
         deque(self._market_feed.curves(desk, sheet.market, {}), maxlen=0)
         deque(self._market_feed.marks(desk, sheet.market, {}), maxlen=0)

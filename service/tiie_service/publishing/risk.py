@@ -14,8 +14,8 @@ import numpy as np
 from tiie_engine import CurveError, Scenario
 from tiie_engine.arrays import Ints
 from tiie_engine.pnl.figures import FIGURES, book_figures, to_centavo
-from tiie_engine.pnl.table import Sheet
-from tiie_engine.portfolio.portfolio import Desk
+from tiie_engine.pnl.table import DailyPnlTable
+from tiie_engine.portfolio.portfolio import Portfolio
 from tiie_engine.risk.exposure import Exposure
 from tiie_engine.risk.margin import historical_moves, initial_margin, margin_interest_rate
 from tiie_engine.risk.market_split import MarketSplit, split_market
@@ -26,8 +26,8 @@ from tiie_service.settings import Settings
 class RiskJob:
     def __init__(
         self,
-        desk: Desk,
-        sheet: Sheet,
+        desk: Portfolio,
+        sheet: DailyPnlTable,
         settings: Settings,
         stamp: Fields,
         wanted: Mapping[str, Collection[int]],

@@ -11,14 +11,14 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Growing, Ints
 from tiie_engine.pnl.figures import trade_values
-from tiie_engine.pnl.table import EVERYTHING, Sheet
+from tiie_engine.pnl.table import EVERYTHING, DailyPnlTable
 from tiie_service.events.envelope import Draft, Fields, chunked
 
 
-class TradeFeed:
+class TradePublisher:
     """For one sheet."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: DailyPnlTable) -> None:
         self._sheet = sheet
         self.moved = 0  # the parts that have changed since the last sweep began
         self._sweeping = 0

@@ -10,10 +10,10 @@ from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import period_ends
 from tiie_engine.pnl.figures import trade_values
-from tiie_engine.pnl.table import Sheet
+from tiie_engine.pnl.table import DailyPnlTable
 from tiie_service.errors import SetupError
 from tiie_service.reports.chart import Panel
-from tiie_service.reports.context import Subject
+from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Table
 
 _SHOWN = (1, 3, 6, 9, 13, 26, 39, 52, 65, 91, 130, 195, 260, 390)
@@ -27,7 +27,7 @@ class Comparison:
     panels: list[Panel]
 
 
-def compare(first: Subject, second: Subject) -> Comparison:
+def compare(first: ReportContext, second: ReportContext) -> Comparison:
     sheets = first.shares[0].sheet, second.shares[0].sheet
     markets = [sheet.market for sheet in sheets]
     names = [market.curve_set.name for market in markets]
@@ -98,13 +98,16 @@ def _add_rates(
     )
 
 
-def _npvs(sheet: Sheet, book: str) -> dict[str, float]:
+def _npvs(sheet: DailyPnlTable, book: str) -> dict[str, float]:
     rows = sheet.shown_in(sheet.books[book]) if book in sheet.books else np.zeros(0, int)
     return dict(zip(sheet.ids[rows], trade_values(sheet, rows)[0].tolist(), strict=True))
 
 
 def _add_npvs(
-    found: Comparison, names: list[str], sheets: tuple[Sheet, Sheet], books: list[str]
+    found: Comparison,
+    names: list[str],
+    sheets: tuple[DailyPnlTable, DailyPnlTable],
+    books: list[str],
 ) -> None:
     totals, trades = [], []
     for book in books:

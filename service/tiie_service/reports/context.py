@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tiie_engine.dates.days import to_date
-from tiie_engine.pnl.table import Sheet
+from tiie_engine.pnl.table import DailyPnlTable
 from tiie_engine.risk.exposure import Exposure
 from tiie_service.errors import SetupError
 from tiie_service.revaluer.revaluer import Revaluer
@@ -16,12 +16,12 @@ class Share:
     """One task's books."""
 
     revaluer: Revaluer
-    sheet: Sheet
+    sheet: DailyPnlTable
     exposure: Exposure
     books: dict[str, int]  # those wanted, with their numbers on the sheet
 
 
-class Subject:
+class ReportContext:
     def __init__(self, revaluers: list[Revaluer], book: str | None = None) -> None:
         self.shares = []
         for revaluer in revaluers:

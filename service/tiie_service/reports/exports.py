@@ -6,7 +6,7 @@ from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
 from tiie_engine.pnl.figures import FIGURES, PARTS, book_figures, trade_figures
 from tiie_engine.risk.crif import crif
 from tiie_service.errors import SetupError
-from tiie_service.reports.context import Subject
+from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Table
 
 _MONEY = ("opening", "npv", "cash", "pnl", *PARTS, "carry", "roll_down")
@@ -14,24 +14,24 @@ _MONEY_COLUMNS = [FIGURES.index(name) for name in _MONEY]
 _MONEY_TITLES = ("opening_npv", *_MONEY[1:])
 
 
-def _ladders(subject: Subject) -> Iterator[tuple[str, dict[str, float]]]:
-    for share in subject.shares:
+def _ladders(context: ReportContext) -> Iterator[tuple[str, dict[str, float]]]:
+    for share in context.shares:
         ladder = share.exposure.ladder
         for book, k in share.books.items():
             yield book, dict(zip(share.exposure.quotes, ladder[k].tolist(), strict=True))
 
 
-def ladder_table(subject: Subject) -> Table:
+def ladder_table(context: ReportContext) -> Table:
     rows = [
-        (subject.date, book, name, instrument(name).kind.bump, amount)
-        for book, ladder in _ladders(subject)
+        (context.date, book, name, instrument(name).kind.bump, amount)
+        for book, ladder in _ladders(context)
         for name, amount in ladder.items()
     ]
     return Table("Ladder", ["date", "book", "instrument", "bump", "delta"], list(rows), {"bump": 4})
 
 
-def crif_table(subject: Subject, usdmxn: float | None) -> Table:
-    spot = subject.shares[0].sheet.market.levels.get(SPOT)
+def crif_table(context: ReportContext, usdmxn: float | None) -> Table:
+    spot = context.shares[0].sheet.market.levels.get(SPOT)
     if not (rate := usdmxn or spot):
         raise SetupError(f"CRIF gives amounts in dollars too: quote {SPOT}, or give --usdmxn")
     columns = [
@@ -48,26 +48,26 @@ def crif_table(subject: Subject, usdmxn: float | None) -> Table:
         "AmountUSD",
     ]
     table = Table("CRIF", columns)
-    for book, ladder in _ladders(subject):
-        for risk, amount in crif(ladder, spot, subject.date).items():
+    for book, ladder in _ladders(context):
+        for risk, amount in crif(ladder, spot, context.date).items():
             if round(amount, 2):
                 table.rows.append(
-                    (subject.date, book, "RatesFX", *risk, amount, "MXN", amount / rate)
+                    (context.date, book, "RatesFX", *risk, amount, "MXN", amount / rate)
                 )
     return table
 
 
-def day_end_tables(subject: Subject) -> list[Table]:
+def day_end_tables(context: ReportContext) -> list[Table]:
     books = Table("Books", ["date", "book", "trades", "unpriced", *_MONEY_TITLES, "dv01"])
     trades = Table(
         "Trades", ["date", "book", "trade_id", "product", "status", *_MONEY_TITLES, "dv01", "error"]
     )
-    for share in subject.shares:
+    for share in context.shares:
         sheet, figures, dv01 = share.sheet, book_figures(share.sheet), share.exposure.dv01
         trade_dv01 = share.exposure.trade_dv01s(sheet.matrix, sheet.rows["priced"])
         for book, k in share.books.items():
             counts = (round(figures[k, FIGURES.index(name)]) for name in ("trades", "unpriced"))
-            books.rows.append((subject.date, book, *counts, *figures[k, _MONEY_COLUMNS], dv01[k]))
+            books.rows.append((context.date, book, *counts, *figures[k, _MONEY_COLUMNS], dv01[k]))
             rows = sheet.shown_in(k)
             unpriced = rows[~sheet.rows["priced"][rows]]
             errors = dict(zip(unpriced.tolist(), sheet.why_unpriced(unpriced), strict=True))
@@ -78,7 +78,7 @@ def day_end_tables(subject: Subject) -> list[Table]:
                 terms = p.terms or p.opening_terms
                 trades.rows.append(
                     (
-                        subject.date,
+                        context.date,
                         book,
                         p.trade_id,
                         terms and terms.product,
@@ -88,21 +88,21 @@ def day_end_tables(subject: Subject) -> list[Table]:
                         errors.get(row),
                     )
                 )
-    return [books, trades, ladder_table(subject), _levels(subject)]
+    return [books, trades, ladder_table(context), _levels(context)]
 
 
-def _levels(subject: Subject) -> Table:
-    desk = subject.shares[0].revaluer.desk
+def _levels(context: ReportContext) -> Table:
+    desk = context.shares[0].revaluer.desk
     levels, before = desk.levels(), desk.closing.levels if desk.closing else {}
     table = Table(
         "Levels",
         ["date", "instrument", "level", "previous", "criterion"],
         digits={"level": 6, "previous": 6},
     )
-    for name in in_curve_order(levels, subject.date):
+    for name in in_curve_order(levels, context.date):
         table.rows.append(
             (
-                subject.date,
+                context.date,
                 name,
                 levels[name],
                 before.get(name),

@@ -10,15 +10,15 @@ from tiie_engine.products.base import require_choice
 from tiie_engine.risk.exposure import Exposure
 from tiie_engine.risk.hedging import hedge
 from tiie_engine.risk.verify import curve_from_zeros, verify
-from tiie_service.reports.context import Subject
+from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Cell, Table
 
 
 def scenario_table(
-    subject: Subject, scenarios: Mapping[str, Scenario], what_if: Sequence[Product]
+    context: ReportContext, scenarios: Mapping[str, Scenario], what_if: Sequence[Product]
 ) -> Table:
     """What-if trades are valued beside the books and never enter them."""
-    table = Table(f"Change in NPV by scenario, {subject.date}", ["book", "npv", "dv01", *scenarios])
+    table = Table(f"Change in NPV by scenario, {context.date}", ["book", "npv", "dv01", *scenarios])
 
     def figures(exposure: Exposure) -> list[tuple[float, ...]]:
         return list(
@@ -28,11 +28,11 @@ def scenario_table(
         )
 
     books = []
-    for share in subject.shares:
+    for share in context.shares:
         rows = figures(share.exposure)
         books += [(name, rows[k]) for name, k in share.books.items()]
     if what_if:
-        market = subject.shares[0].sheet.market
+        market = context.shares[0].sheet.market
         matrix, layout, _ = price(what_if, market)
         (extra,) = figures(Exposure.of_trades(market, layout, matrix))
         together = [
@@ -44,7 +44,7 @@ def scenario_table(
     return table
 
 
-def hedge_table(subject: Subject, using: Sequence[str]) -> Table:
+def hedge_table(context: ReportContext, using: Sequence[str]) -> Table:
     columns = [
         "book",
         "instrument",
@@ -55,8 +55,8 @@ def hedge_table(subject: Subject, using: Sequence[str]) -> Table:
         "dv01",
         "book_dv01_after",
     ]
-    table = Table(f"Hedges, {subject.date}", columns, digits={"rate": 4})
-    for share in subject.shares:
+    table = Table(f"Hedges, {context.date}", columns, digits={"rate": 4})
+    for share in context.shares:
         exposure, market = share.exposure, share.sheet.market
         for book, k in share.books.items():
             left = exposure.dv01[k]
@@ -87,7 +87,11 @@ def effectiveness_table(days: Sequence[tuple[dt.date, float, float]]) -> Table:
 
 
 def verification_table(
-    subject: Subject, lows: Levels, highs: Levels, zeros: Mapping[int, float], curve: str | None
+    context: ReportContext,
+    lows: Levels,
+    highs: Levels,
+    zeros: Mapping[int, float],
+    curve: str | None,
 ) -> Table:
     """The day's own extremes stand in for any `lows` and `highs` that are not given."""
     columns = [
@@ -102,9 +106,9 @@ def verification_table(
         "other_in_dv01s",
         "verdict",
     ]
-    table = Table(f"Price verification, {subject.date}", columns)
-    for share in subject.shares:
-        market, screens = share.sheet.market, share.revaluer.desk.board.screens
+    table = Table(f"Price verification, {context.date}", columns)
+    for share in context.shares:
+        market, screens = share.sheet.market, share.revaluer.desk.board.instruments
         ranges = {
             name: screen.session.range for name, screen in screens.items() if screen.session.range
         }

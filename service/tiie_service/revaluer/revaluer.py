@@ -13,7 +13,7 @@ from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.market.fixings import TARGET_CHANGE
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.quotes import Quote
-from tiie_engine.portfolio.portfolio import Changes, Desk
+from tiie_engine.portfolio.portfolio import Changes, Portfolio
 from tiie_service.errors import SetupError
 from tiie_service.events import inputs
 from tiie_service.events.decode import decode, peek
@@ -50,7 +50,7 @@ class Revaluer:
         live: bool = False,
     ) -> None:
         self.settings, self.task, self.tally = settings, task, Tally()
-        self.desk = Desk(curve_set, settings.desk_rules())
+        self.desk = Portfolio(curve_set, settings.portfolio_rules())
         self.progress = state.Progress(tasks)
         self.publisher = Publisher(settings, leads=task == 0, live=live)
         self.now: float | None = None  # the caller's clock; without one, the events' own
@@ -276,7 +276,7 @@ class Revaluer:
 
     def checkpoint(self) -> list[state.Change]:
         """What has changed in the state. It belongs in the same transaction as the outputs."""
-        self.progress.owes = self.publisher.owes
+        self.progress.owes = self.publisher.has_pending_output
         return list(state.save(self.desk, self._outbox, self.progress, self._saved))
 
     def stamp(self) -> Fields:

@@ -20,9 +20,9 @@ from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.market.closing import Official
 from tiie_engine.market.fixings import Fixings, Rates
-from tiie_engine.market.quotes import Screen
-from tiie_engine.portfolio.portfolio import Desk, DeskRules
-from tiie_engine.portfolio.trade_store import Position
+from tiie_engine.market.quotes import InstrumentQuotes
+from tiie_engine.portfolio.portfolio import Portfolio, PortfolioRules
+from tiie_engine.portfolio.trade_store import TradeRecord
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import compact_json
 from tiie_service.events.inputs import PRODUCTS
@@ -33,7 +33,7 @@ CHECKPOINT = b'["checkpoint"]'
 Change = tuple[bytes, bytes | None]  # None deletes
 
 _PAGE = 256  # days of fixings a record
-_SCREEN = TypeAdapter(Screen)
+_SCREEN = TypeAdapter(InstrumentQuotes)
 
 
 @dataclass(slots=True)
@@ -64,7 +64,7 @@ def _value(**fields: object) -> bytes:
     return compact_json({"format": FORMAT, **fields})
 
 
-def save(desk: Desk, outbox: Outbox, progress: Progress, saved: Saved) -> Iterator[Change]:
+def save(desk: Portfolio, outbox: Outbox, progress: Progress, saved: Saved) -> Iterator[Change]:
     ledger, board = desk.ledger, desk.board
     for key in ledger.touched:
         position = ledger.positions.get(key)
@@ -75,7 +75,7 @@ def save(desk: Desk, outbox: Outbox, progress: Progress, saved: Saved) -> Iterat
     for name in board.touched:
         yield (
             _key("screen", name),
-            _value(screen=board.screens[name]) if name in board.screens else None,
+            _value(screen=board.instruments[name]) if name in board.instruments else None,
         )
     for shard in outbox.touched:
         yield _key("seq", shard), _value(counters=outbox.shards[shard])
@@ -95,13 +95,13 @@ def save(desk: Desk, outbox: Outbox, progress: Progress, saved: Saved) -> Iterat
             window=board.window,
             quote_moves=board.moves,
             other_moves=desk.other_moves,
-            instruments=len(board.screens),
+            instruments=len(board.instruments),
             trades=len(ledger.positions),
         ),
     )
 
 
-def _small_records(desk: Desk) -> dict[str, dict[str, Any]]:
+def _small_records(desk: Portfolio) -> dict[str, dict[str, Any]]:
     curve_set, official = desk.curve_set, desk.official
     return {
         "setup": {
@@ -127,7 +127,7 @@ def _fallback(market: FittedMarket | None) -> dict[str, Levels]:
     )
 
 
-def _save_past(desk: Desk, saved: Saved) -> Iterator[Change]:
+def _save_past(desk: Portfolio, saved: Saved) -> Iterator[Change]:
     if saved.history != desk.history:
         for day in saved.history.keys() | desk.history.keys():
             if (levels := desk.history.get(day)) != saved.history.get(day):
@@ -140,7 +140,7 @@ def _save_past(desk: Desk, saved: Saved) -> Iterator[Change]:
         saved.markets, saved.pages = markets, pages
 
 
-def _pages(desk: Desk) -> dict[bytes, bytes]:
+def _pages(desk: Portfolio) -> dict[bytes, bytes]:
     """The closing market, and fixings as [day, rate now, rate at the close]."""
     closing, rows = desk.closing, dict[bytes, list[object]]()
     for series, rates in desk.fixings.rates.items():
@@ -154,7 +154,7 @@ def _pages(desk: Desk) -> dict[bytes, bytes]:
     return pages
 
 
-def _products(position: Position) -> list[str | None]:
+def _products(position: TradeRecord) -> list[str | None]:
     return [terms.product if terms else None for terms in (position.terms, position.opening_terms)]
 
 
@@ -191,9 +191,9 @@ def stored_curve_set(records: Mapping[bytes, bytes]) -> CurveSet:
 
 
 def load(
-    records: dict[bytes, bytes], curve_set: CurveSet, rules: DeskRules, outbox: Outbox
-) -> tuple[Desk, Saved]:
-    desk, saved = Desk(curve_set, rules), Saved()
+    records: dict[bytes, bytes], curve_set: CurveSet, rules: PortfolioRules, outbox: Outbox
+) -> tuple[Portfolio, Saved]:
+    desk, saved = Portfolio(curve_set, rules), Saved()
     single: dict[str, dict[str, Any]] = {}
     fixings: dict[str, list[Any]] = {}
     for key in list(records):
@@ -202,7 +202,7 @@ def load(
             desk.ledger.restore(_position(record))
             del records[key]
         elif kind == "screen":
-            desk.board.screens[name[0]] = _SCREEN.validate_python(record["screen"])
+            desk.board.instruments[name[0]] = _SCREEN.validate_python(record["screen"])
         elif kind == "seq":
             outbox.shards[name[0]] = record["counters"]
         elif kind == "history":
@@ -218,17 +218,18 @@ def load(
 
 
 def _load_markets(
-    desk: Desk, single: dict[str, dict[str, Any]], fixings: dict[str, list[Any]]
+    desk: Portfolio, single: dict[str, dict[str, Any]], fixings: dict[str, list[Any]]
 ) -> None:
     checkpoint, day, board, ledger = single["checkpoint"], single["day"], desk.board, desk.ledger
-    if (len(ledger.positions), len(board.screens)) != (
+    if (len(ledger.positions), len(board.instruments)) != (
         checkpoint["trades"],
         checkpoint["instruments"],
     ):
         raise SetupError(
             f"the state topic holds {len(ledger.positions)} of {checkpoint['trades']} trades and "
-            f"{len(board.screens)} of {checkpoint['instruments']} instruments. Its cleanup.policy "
-            "must be compact alone. Start again under a new prefix, and send the book again."
+            f"{len(board.instruments)} of {checkpoint['instruments']} instruments. Its "
+            "cleanup.policy must be compact alone. Start again under a new prefix, and send the "
+            "book again."
         )
     ledger.today, ledger.last_close = checkpoint["today"], checkpoint["last_close"]
     opens, closes = (math.inf if at is None else at for at in checkpoint["window"])
@@ -250,7 +251,7 @@ def _load_markets(
         closing = FittedMarket(
             desk.curve_set, ledger.last_close, column(2), good=single["closing"]["fallback"]
         )
-        desk.closing = closing.moved(single["closing"]["levels"])
+        desk.closing = closing.recalibrated(single["closing"]["levels"])
     if ledger.today:
         desk.market = FittedMarket(desk.curve_set, ledger.today, desk.fixings, good=day["fallback"])
 
@@ -260,10 +261,10 @@ def _adapter(product: str) -> TypeAdapter[Product]:
     return TypeAdapter(next(each for each in PRODUCTS if each.product == product))
 
 
-def _position(record: dict[str, Any]) -> Position:
+def _position(record: dict[str, Any]) -> TradeRecord:
     fields = record["position"]
     fields["book"], fields["status"] = sys.intern(fields["book"]), sys.intern(fields["status"])
     for name, product in zip(("terms", "opening_terms"), record["products"], strict=True):
         if product:
             fields[name] = _adapter(product).validator.validate_python(fields[name])
-    return Position(**fields)
+    return TradeRecord(**fields)

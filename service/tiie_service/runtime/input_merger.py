@@ -25,7 +25,7 @@ _LAG_EVERY = 1.0
 _FEW, _BREATH = 500, 0.003
 
 
-class Feed:
+class InputMerger:
     def __init__(self, reader: Reader, quotes: Partition, start: Offsets) -> None:
         reader.seek(start)
         self._reader, self._quotes = reader, quotes

@@ -14,7 +14,7 @@ from tiie_service.events.envelope import Fields, Output
 from tiie_service.publishing.books import book_fields
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.metrics import Metrics
-from tiie_service.runtime.pnl_series import Trail
+from tiie_service.runtime.pnl_series import PnlSeries
 from tiie_service.runtime.views import Cycle, TaskView
 from tiie_service.transport.base import Offsets
 
@@ -24,7 +24,7 @@ _TRAILS = 1000
 class Monitor:
     def __init__(self, curve_set: CurveSet) -> None:
         self.views: dict[int, TaskView] = {}
-        self.trails: dict[str, Trail] = {}
+        self.trails: dict[str, PnlSeries] = {}
         self.rejections: deque[Fields] = deque(maxlen=20)
         self.rejected = 0
         self.last_quote: float | None = None
@@ -69,7 +69,7 @@ class Monitor:
                 self._trail_date, self.trails = fields["date"], {}
             view.books[fields["book"]] = fields
             if fields["book"] in self.trails or len(self.trails) < _TRAILS:
-                self.trails.setdefault(fields["book"], Trail()).add(now, fields["pnl"])
+                self.trails.setdefault(fields["book"], PnlSeries()).add(now, fields["pnl"])
         elif output.type == "risk":
             view.risk[fields["book"]] = fields
         elif output.type == "rejected":

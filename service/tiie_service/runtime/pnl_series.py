@@ -3,7 +3,7 @@
 _POINTS = 600
 
 
-class Trail:
+class PnlSeries:
     def __init__(self) -> None:
         self.points: list[tuple[float, float]] = []
         self._step = 1.0

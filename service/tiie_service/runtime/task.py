@@ -22,7 +22,7 @@ from tiie_service.events.envelope import Record
 from tiie_service.publishing.risk import RiskJob
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.revaluer.state import read_progress
-from tiie_service.runtime.input_merger import Feed
+from tiie_service.runtime.input_merger import InputMerger
 from tiie_service.runtime.messages import message_for
 from tiie_service.runtime.monitor import Monitor
 from tiie_service.runtime.positions import named, resume_from
@@ -62,7 +62,7 @@ class Task:
         self.stopping = False
         self._progressed = time.monotonic()
         self._computing = self._failed = False
-        self._running: tuple[Revaluer, Worker, Feed] | None = None
+        self._running: tuple[Revaluer, Worker, InputMerger] | None = None
 
     @property
     def ready(self) -> bool:
@@ -134,10 +134,10 @@ class Task:
             ):
                 revaluer = await self._restore(worker, counts["trades"])
                 stored, accept_loss = revaluer.progress.offsets, self._settings.accept_lost_input
-                feed = Feed(
+                merger = InputMerger(
                     reader, inputs[0], await resume_from(stored, reader, accept_loss=accept_loss)
                 )
-                revaluer.progress.offsets = named(feed.positions)
+                revaluer.progress.offsets = named(merger.positions)
                 seconds = time.monotonic() - began
                 self._setup.monitor.task_began(self.number, revaluer, seconds)
                 log.info(
@@ -148,9 +148,12 @@ class Task:
                         "seconds": round(seconds, 3),
                     },
                 )
-                self._running = revaluer, worker, feed
+                self._running = revaluer, worker, merger
                 async with asyncio.TaskGroup() as group:
-                    helpers = [group.create_task(feed.fill()), group.create_task(feed.watch_lag())]
+                    helpers = [
+                        group.create_task(merger.fill()),
+                        group.create_task(merger.watch_lag()),
+                    ]
                     await self._serve(
                         writer,
                         counts,
@@ -177,15 +180,15 @@ class Task:
         self, writer: Writer, counts: Mapping[str, int], start_risk: Callable[[RiskJob], object]
     ) -> None:
         assert self._running
-        revaluer, worker, feed = self._running
-        committed, offsets_at, started = feed.positions, -math.inf, time.monotonic()
+        revaluer, worker, merger = self._running
+        committed, offsets_at, started = merger.positions, -math.inf, time.monotonic()
         first = True  # a restore may leave something to publish
         while not self.stopping:
-            hurrying = revaluer.publisher.hurrying
-            records = await feed.take(_RECORDS_A_CYCLE, 0 if hurrying or first else _IDLE_WAIT)
-            positions, began = feed.positions, time.monotonic()
+            has_backlog = revaluer.publisher.has_backlog
+            records = await merger.take(_RECORDS_A_CYCLE, 0 if has_backlog or first else _IDLE_WAIT)
+            positions, began = merger.positions, time.monotonic()
             behind = positions != committed and began - offsets_at > _OFFSETS_EVERY
-            if records or behind or first or revaluer.publisher.owes:
+            if records or behind or first or revaluer.publisher.has_pending_output:
                 cycle, messages, job = await self._compute(
                     worker,
                     partial(self._cycle, revaluer, records, positions, counts, save=behind),
@@ -201,7 +204,7 @@ class Task:
                 if job:
                     start_risk(job)
             first = False
-            self._setup.monitor.lagging(self.number, feed.lag)
+            self._setup.monitor.lagging(self.number, merger.lag)
             self._note_progress(settled=bool(records) or time.monotonic() - started > _SETTLED)
 
     def _cycle(
@@ -220,7 +223,7 @@ class Task:
         revaluer.progress.offsets = named(positions)
         outputs, job = revaluer.cycle(), revaluer.hand_off()
         messages = [message_for(output, prefix, counts) for output in outputs]
-        if records or outputs or save or owed != revaluer.publisher.owes:
+        if records or outputs or save or owed != revaluer.publisher.has_pending_output:
             messages += [
                 Message(f"{prefix}.state", self.number, *change) for change in revaluer.checkpoint()
             ]
@@ -236,10 +239,10 @@ class Task:
 
     async def _run_risk(self, job: RiskJob, risk_worker: Worker) -> None:
         assert self._running
-        revaluer, worker, feed = self._running
+        revaluer, worker, merger = self._running
         results = await risk_worker.run(job.run, _RISK_TURN)
         await worker.run(partial(revaluer.publisher.hand_back, job, results))
-        feed.wake()
+        merger.wake()
 
     async def _compute(
         self, worker: Worker, call: Callable[[], Result], turn: Turn | None = None

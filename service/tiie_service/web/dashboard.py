@@ -26,7 +26,7 @@ _PATIENCE = 2.0
 _SILENT = 5.0
 
 
-class Board:
+class Dashboard:
     def __init__(self, service: Service) -> None:
         self._service, self._monitor = service, service.setup.monitor
         self._answers: dict[str | None, tuple[float, Fields]] = {}
@@ -116,7 +116,7 @@ def _market(revaluer: Revaluer, first: FittedMarket | None) -> Fields:
         days = period_ends(max(now.pillars, default=0))
         fields = {"curve": name, "days": days, "reason": market.problems.get(name)}
         curves.append(
-            fields | _rates(now, days, "") | _rates(then, days[days <= then.reach], "open_")
+            fields | _rates(now, days, "") | _rates(then, days[days <= then.max_day], "open_")
         )
     marks = [
         fields

@@ -14,7 +14,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from tiie_service.errors import SetupError
 from tiie_service.runtime.service import Service
 from tiie_service.settings import Settings, is_loopback
-from tiie_service.web.dashboard import Board
+from tiie_service.web.dashboard import Dashboard
 
 _OPEN = ("/healthz", "/readyz")
 _FILES = {
@@ -67,7 +67,7 @@ def _verdict(good: bool, otherwise: str) -> web.Response:
     return web.Response(status=200 if good else 503, text="ok\n" if good else f"{otherwise}\n")
 
 
-def _application(service: Service, board: Board) -> web.Application:
+def _application(service: Service, dashboard: Dashboard) -> web.Application:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path not in _OPEN:
@@ -89,10 +89,12 @@ def _application(service: Service, board: Board) -> web.Application:
         )
 
     async def state(request: web.Request) -> web.Response:
-        return _json(await board.state(request.query.get("book")))
+        return _json(await dashboard.state(request.query.get("book")))
 
     async def explain(request: web.Request) -> web.Response:
-        found = await board.explain(request.query.get("book", ""), request.query.get("trade", ""))
+        found = await dashboard.explain(
+            request.query.get("book", ""), request.query.get("trade", "")
+        )
         if found is None:
             raise web.HTTPNotFound(
                 text="This instance holds no such trade: give ?book= and &trade=.\n"
@@ -122,14 +124,16 @@ def _application(service: Service, board: Board) -> web.Application:
 
 
 @asynccontextmanager
-async def serving(service: Service, board: Board, *, any_port: bool = False) -> AsyncIterator[str]:
+async def serving(
+    service: Service, dashboard: Dashboard, *, any_port: bool = False
+) -> AsyncIterator[str]:
     """Yields the address. With `any_port`, a port that is taken gives way to a free one."""
     settings = service.setup.settings
     if not is_loopback(settings.host) and not settings.token:
         raise SetupError(
             f"the page and metrics show positions, so listening on {settings.host} needs TIIE_TOKEN"
         )
-    runner = web.AppRunner(_application(service, board), access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(_application(service, dashboard), access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         try:
