@@ -11,6 +11,7 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Ints, mix_rows
 from tiie_engine.curves.interpolation import interpolate
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import add_months
 
 _EXTRAPOLATION_MONTHS = 24
@@ -44,10 +45,10 @@ class Curve:
         return self.discount(start) / self.discount(end)
 
     def forward(self, start: Ints, end: Ints) -> Floats:
-        return (self.growth(start, end) - 1) * 36000 / (end - start)
+        return (self.growth(start, end) - 1) * PERCENT_YEAR / (end - start)
 
     def zero(self, days: Ints) -> Floats:
-        return (1 / self.discount(days) - 1) * 36000 / days
+        return (1 / self.discount(days) - 1) * PERCENT_YEAR / days
 
     def daily_sensitivities(self, at_pillars: Floats) -> Floats:
         """Derivatives of the daily log discount factors, from those of the pillars'."""
@@ -71,7 +72,7 @@ class Curve:
     def with_zeros_shifted(self, shift: float) -> "Curve":
         """The curve with `shift` percent added to every simple zero rate."""
         days = np.arange(len(self.daily))
-        return self._with_daily(-np.log(1 / self.daily + shift * days / 36000), self.pillars)
+        return self._with_daily(-np.log(1 / self.daily + shift * days / PERCENT_YEAR), self.pillars)
 
     def _with_daily(self, daily_log: Floats, pillars: Ints) -> "Curve":
         pillars = pillars[pillars > 0]

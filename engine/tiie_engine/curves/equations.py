@@ -13,6 +13,7 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.dates.calendars import Calendar
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import add_months, third_wednesday, to_day
 from tiie_engine.dates.schedules import Schedule, dates_28d, money_market_end, monthly_dates
 from tiie_engine.market.conventions import FX_CENTRES, INDICES
@@ -94,7 +95,7 @@ def simple_rate(name: str, curve: str, start: int, end: int) -> list[Terms]:
     return [
         Terms(1.0, ((curve, start, 1), (curve, end, -1))),
         Terms(-1.0, ()),
-        Terms(-(end - start) / 36000, (), name),
+        Terms(-(end - start) / PERCENT_YEAR, (), name),
     ]
 
 
@@ -167,7 +168,7 @@ def _sofr_future(quote: Instrument, context: Context) -> _Made:
         raise UnusableError("has finished accruing")
     if np.isnan(grown):
         raise UnusableError("has begun to accrue, and its SOFR fixings are not all held")
-    curve, per_point = context.curve_set.project["SOFR"], (end - start) / 36000
+    curve, per_point = context.curve_set.project["SOFR"], (end - start) / PERCENT_YEAR
     return end, [
         Terms(grown, ((curve, rest, 1), (curve, end, -1))),
         Terms(-1 - 100 * per_point, ()),

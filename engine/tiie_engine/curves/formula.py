@@ -12,6 +12,7 @@ from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.curves.interpolation import interpolate
 from tiie_engine.dates.calendars import Calendar
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import period_ends
 from tiie_engine.market.fixings import FORMULA_LAG, banxico_tiie28
@@ -42,11 +43,11 @@ class FormulaCurve(Curve):
     @staticmethod
     def _build(source: Curve, night: Ints, business_days: Ints) -> "FormulaCurve":
         discounts = source.discount(business_days)
-        per_night = 36000 / (business_days[1:] - business_days[:-1])
+        per_night = PERCENT_YEAR / (business_days[1:] - business_days[:-1])
         rates = banxico_tiie28((discounts[:-1] / discounts[1:] - 1) * per_night).take(night)
         # Discount factors are only for show: the 28-day rates, chained.
         pillars = period_ends(source.pillars[-1])
-        chained = -np.cumsum(np.log1p(rates[pillars - PERIOD] * PERIOD / 36000))
+        chained = -np.cumsum(np.log1p(rates[pillars - PERIOD] * PERIOD / PERCENT_YEAR))
         daily = interpolate("log_linear", pillars, chained, source.max_day)
         return FormulaCurve(
             BANXICO, pillars, chained, daily, np.exp(daily), source, night, business_days, rates
@@ -57,7 +58,7 @@ class FormulaCurve(Curve):
         return self._build(source, self.night, self.business_days)
 
     def growth(self, start: Ints, end: Ints) -> Floats:
-        grown = 1 + self.rates.take(start, mode="clip") * (end - start) / 36000
+        grown = 1 + self.rates.take(start, mode="clip") * (end - start) / PERCENT_YEAR
         return np.where(end > self.max_day, np.nan, grown)
 
     def growth_sensitivities(
@@ -66,7 +67,7 @@ class FormulaCurve(Curve):
         """`sensitivities` are those of the source curve."""
         night = self.night.take(start, mode="clip")
         opens, closes = self.business_days[night], self.business_days[night + 1]
-        nightly = 1 + self.source.forward(opens, closes) / 36000
+        nightly = 1 + self.source.forward(opens, closes) / PERCENT_YEAR
         compounding = nightly ** (PERIOD - 1) * (end - start) / (closes - opens)
         return self.source.growth_sensitivities(opens, closes, sensitivities, scale * compounding)
 

@@ -16,6 +16,7 @@ from tiie_engine.curves.equations import Equation, Terms, simple_rate
 from tiie_engine.curves.fit import Curves, Fit, Levels, Sensitivities
 from tiie_engine.curves.interpolation import straight, valmer_cubic
 from tiie_engine.curves.newton import NewtonBuilder
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import dates_28d
 from tiie_engine.errors import CurveError
@@ -23,7 +24,7 @@ from tiie_engine.market.instruments import instrument
 
 OVERNIGHT, ONE_PERIOD = "MXN.DEPO.ON", "TIIE28.IRS.1x1"
 _OVERNIGHT_GAP = 0.10
-_T = PERIOD / 36000
+_T = PERIOD / PERCENT_YEAR
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +105,7 @@ class GridBuilder:
             name = self._swaps[np.searchsorted(self._periods, np.argmin(discount > 0) + 1)]
             raise CurveError(f"no positive discount factor reprices {name} at {levels[name]:.10g}")
         pillars = np.concatenate([[1], dates_28d(0, len(discount))[1:]])
-        logs = np.concatenate([[-np.log1p(levels[OVERNIGHT] / 36000)], np.log(discount)])
+        logs = np.concatenate([[-np.log1p(levels[OVERNIGHT] / PERCENT_YEAR)], np.log(discount)])
         method = "valmer" if self._method == "valmer" else "log_linear"
         curve = Curve.through(self._today, method, pillars, logs)
         propagate = partial(self._propagate, curve, quoted, coupon, annuity)
@@ -127,5 +128,5 @@ class GridBuilder:
         )
         discount = np.exp(curve.log_discounts)
         periods = np.diff(annuity_moved, axis=0, prepend=0) / discount[1:, None]
-        overnight = -sensitivities.of_level(OVERNIGHT) * discount[0] / 36000
+        overnight = -sensitivities.of_level(OVERNIGHT) * discount[0] / PERCENT_YEAR
         return {self.names[0]: curve.daily_sensitivities(np.vstack([overnight, periods]))}

@@ -16,6 +16,7 @@ from tiie_engine.curves.curve import Curve, max_day_for
 from tiie_engine.curves.equations import Equation, Terms
 from tiie_engine.curves.fit import Curves, Fit, Levels, Sensitivities
 from tiie_engine.curves.interpolation import interpolate
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import SPAN
 from tiie_engine.errors import CurveError
 from tiie_engine.market.instruments import RATE, instrument
@@ -134,7 +135,7 @@ class NewtonBuilder:
 
     def _from_cold(self, weights: Floats, levels: Levels) -> Floats:
         rates = [levels[name] for name in self.quotes if instrument(name).kind is RATE]
-        start = -(np.median(rates) if rates else 5.0) * self._days / 36000
+        start = -(np.median(rates) if rates else 5.0) * self._days / PERCENT_YEAR
         solved = self._solve(weights, start, len(start))
         if solved is not None:
             return solved

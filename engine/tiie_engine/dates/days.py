@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from tiie_engine.errors import require
 
-PERIOD = 28
+PERIOD = 28  # days in a peso coupon period: the "1" of "26x1"
 EPOCH = date(1970, 1, 1)
 EARLIEST, LATEST = date(1971, 1, 1), date(2149, 12, 31)
 SPAN = 98_000  # days that the tables cover: the longest trade from the latest date fits

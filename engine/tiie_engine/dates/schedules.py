@@ -6,6 +6,7 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.dates.calendars import Calendar, Roll
+from tiie_engine.dates.day_count import DAYS_A_YEAR
 from tiie_engine.dates.days import PERIOD, add_months, month_end, split_tenor, to_date
 
 
@@ -24,7 +25,7 @@ class Schedule:
     @property
     def accrual(self) -> Floats:
         """ACT/360."""
-        return (self.end - self.start) / 360
+        return (self.end - self.start) / DAYS_A_YEAR
 
     @property
     def bond_basis(self) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.dates.calendars import Calendar
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD, SPAN, to_date
 from tiie_engine.market.conventions import INDICES, Conventions
 
@@ -24,7 +25,10 @@ FORMULA_SPREAD = 0.24
 
 def banxico_tiie28(ftiie: Floats | float) -> Any:
     """TIIE 28 from an overnight F-TIIE, both in percent, before Banxico rounds it."""
-    return np.expm1(PERIOD * np.log1p(ftiie * (1 / 36000))) * (36000 / PERIOD) + FORMULA_SPREAD
+    return (
+        np.expm1(PERIOD * np.log1p(ftiie * (1 / PERCENT_YEAR))) * (PERCENT_YEAR / PERIOD)
+        + FORMULA_SPREAD
+    )
 
 
 class Fixings:
@@ -78,7 +82,7 @@ class Fixings:
             return self._compound(index, today, start, end)
         rate = self.term_rates(index, today, start, derive_ahead=derive_ahead)
         decided = (start <= today) | ~np.isnan(rate)
-        grown = np.where(decided, 1 + rate * (end - start) / 36000, 1.0)
+        grown = np.where(decided, 1 + rate * (end - start) / PERCENT_YEAR, 1.0)
         return grown, np.where(decided, end, start)
 
     def first_missing(self, index: str, today: int, start: int, end: int) -> str | None:
@@ -123,7 +127,7 @@ class Fixings:
         tail = np.where(closes > last, rates[last] * (closes - last), 0)
         growth, gaps = self._running_growth(index)
         body = np.where(gaps[last] > gaps[first], np.nan, np.exp(growth[last] - growth[first]))
-        grown[begun] = (1 + head / 36000) * body * (1 + tail / 36000)
+        grown[begun] = (1 + head / PERCENT_YEAR) * body * (1 + tail / PERCENT_YEAR)
         return grown, stop
 
     def _running_growth(self, index: str) -> tuple[Floats, Ints]:
@@ -131,7 +135,9 @@ class Fixings:
         if index not in self._compounded:
             days = np.flatnonzero(self.calendar(index).is_open)
             steps = np.zeros(SPAN)
-            steps[days[:-1] + 1] = np.log1p(self.daily(index)[days[:-1]] * np.diff(days) / 36000)
+            steps[days[:-1] + 1] = np.log1p(
+                self.daily(index)[days[:-1]] * np.diff(days) / PERCENT_YEAR
+            )
             self._compounded[index] = np.nancumsum(steps), np.cumsum(np.isnan(steps))
         return self._compounded[index]
 

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import to_date
 from tiie_engine.pricing.cash import reference_prices
 from tiie_engine.pricing.columns import TradeColumns
@@ -79,7 +80,9 @@ def _rows(leg: Leg, market: FittedMarket) -> list[Cashflow]:
                 to_date(end) if accrues else None,
                 to_date(pay),
                 float(leg.notional[k]) if accrues else None,
-                _known(amounts[k] / leg.notional[k] * 36000 / (end - start)) if accrues else None,
+                _known(amounts[k] / leg.notional[k] * PERCENT_YEAR / (end - start))
+                if accrues
+                else None,
                 _known(amounts[k]),
                 _known(discounts[k]) if counts else None,
                 _known(values[k]) if counts else 0.0,

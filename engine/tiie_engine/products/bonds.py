@@ -12,12 +12,14 @@ import numpy as np
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.dates.days import EARLIEST, require_date, to_day
+from tiie_engine.dates.day_count import PERCENT_YEAR
+from tiie_engine.dates.days import EARLIEST, PERIOD, require_date, to_day
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.errors import require
 from tiie_engine.market.conventions import Conventions
 from tiie_engine.market.instruments import BOND_ID, PRICE
 from tiie_engine.products.base import (
+    MOST_PERIODS,
     Direction,
     Holding,
     Leg,
@@ -86,8 +88,8 @@ class Issue:
         if self.marking == "price":
             return level + self._accrued(market)
         if not self.coupon_days:
-            return self.face / (1 + level * days / 36000)
-        return price_at_yield(*self._flows(market), level * self.coupon_days / 36000)
+            return self.face / (1 + level * days / PERCENT_YEAR)
+        return price_at_yield(*self._flows(market), level * self.coupon_days / PERCENT_YEAR)
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         market, moved = jacobian.market, jacobian.of_level(self.name)
@@ -101,9 +103,9 @@ class Issue:
             sensitivities: Floats = (coupon + owed * jacobian.of_log_discount("MXN", wait))[0]
             return sensitivities * float(market.discount("MXN").discount(wait)[0])
         if not self.coupon_days:
-            return moved * -self.face * days / 36000 / (1 + level * days / 36000) ** 2
+            return moved * -self.face * days / PERCENT_YEAR / (1 + level * days / PERCENT_YEAR) ** 2
         amounts, ahead = self._flows(market)
-        per_period = self.coupon_days / 36000
+        per_period = self.coupon_days / PERCENT_YEAR
         sensitivities = (
             moved * -per_period * price_at_yield(amounts * ahead, ahead + 1, level * per_period)
         )
@@ -160,7 +162,7 @@ class Bond(Product):
         require_date("maturity", self.maturity)
         require(self.settles.year > EARLIEST.year + 1, "settles", self.settles, "is too early")
         require(
-            0 < (self.maturity - self.settles).days <= 21840,
+            0 < (self.maturity - self.settles).days <= MOST_PERIODS * PERIOD,
             "maturity",
             self.maturity,
             "must be within 60 years after `settles`",
@@ -275,4 +277,4 @@ class Floater(Bond):
         require_rate("spread", self.spread)
 
     def _coupon_terms(self) -> tuple[int, float, str | None]:
-        return 28, self.spread, self.index
+        return PERIOD, self.spread, self.index

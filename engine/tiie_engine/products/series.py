@@ -11,6 +11,7 @@ from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Calendar
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD, add_months, third_wednesday, to_date, to_day
 from tiie_engine.dates.schedules import dates_28d
 from tiie_engine.market.conventions import Conventions
@@ -157,7 +158,7 @@ class Series:
         sensitivities += (weights * (growth - weights @ growth)) @ jacobian.of_log_discount(
             "MXN", days[1:]
         )
-        return sensitivities * 36000 / PERIOD
+        return sensitivities * PERCENT_YEAR / PERIOD
 
     def why_not(self, market: FittedMarket) -> str:
         if self.expiry < market.today:
@@ -180,7 +181,7 @@ def theoretical_rates(every: tuple[Series, ...], market: FittedMarket) -> list[f
     discounts = market.discount("MXN").discount(ends)
     interest = (market.projection("TIIE28").growth(starts, ends) - 1) * discounts
     means = np.add.reduceat(interest, firsts) / np.add.reduceat(discounts, firsts)
-    rates: list[float] = (means * 36000 / PERIOD).tolist()
+    rates: list[float] = (means * PERCENT_YEAR / PERIOD).tolist()
     for k, series in enumerate(every):
         if series.expiry < market.today:
             rates[k] = math.nan

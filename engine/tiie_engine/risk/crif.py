@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiie_engine.dates.day_count import DAYS_A_YEAR
 from tiie_engine.market.instruments import SPOT, instrument
 
 TENORS = {
@@ -45,7 +46,7 @@ def crif(ladder: Mapping[str, float], spot: float | None, today: date) -> dict[R
         elif quote.family == "USDMXN.FWD" and spot:
             # A basis point on the peso leg is worth this many points over the swap's term.
             days = 1 if quote.term in ("ON", "TN") else quote.days(today)
-            risks[Risk("Risk_XCcyBasis", "MXN")] += amount * spot * days / 360
+            risks[Risk("Risk_XCcyBasis", "MXN")] += amount * spot * days / DAYS_A_YEAR
         elif subcurve := _SUBCURVES.get(quote.family.split(".")[0]):
             currency, label = subcurve
             place = float(np.interp(quote.days(today), list(TENORS.values()), range(len(TENORS))))

@@ -9,6 +9,7 @@ from tiie_engine.arrays import Floats
 from tiie_engine.curves.curve import Curve
 from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.errors import CurveError, require
 from tiie_engine.market.instruments import HIGHEST_RATE, LOWEST_RATE
 from tiie_engine.risk.exposure import Exposure
@@ -51,9 +52,9 @@ def curve_from_zeros(today: int, zeros: Mapping[int, float]) -> Curve:
         days[[0, -1]] if len(days) else "none",
         "must be from 1 to 25,000",
     )
-    usable = (rates >= LOWEST_RATE) & (rates <= 100 * HIGHEST_RATE) & (rates * days > -36000)
+    usable = (rates >= LOWEST_RATE) & (rates <= 100 * HIGHEST_RATE) & (rates * days > -PERCENT_YEAR)
     require(bool(usable.all()), "zero", rates[~usable][:1], "must be a simple rate in percent")
-    return Curve.through(today, "log_linear", days, -np.log1p(rates * days / 36000))
+    return Curve.through(today, "log_linear", days, -np.log1p(rates * days / PERCENT_YEAR))
 
 
 def verify(

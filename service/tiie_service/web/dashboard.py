@@ -9,6 +9,7 @@ import numpy as np
 from tiie_engine.arrays import Ints
 from tiie_engine.curves.curve import ABSENT, Curve
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import period_ends
 from tiie_engine.pnl.figures import trade_values
@@ -137,7 +138,7 @@ def _market(revaluer: Revaluer, first: FittedMarket | None) -> Fields:
 
 def _rates(curve: Curve, days: Ints, prefix: str) -> Fields:
     """Zeros are compounded every 28 days: a simple 30-year rate of 37% would dwarf the rest."""
-    zero = (curve.discount(days) ** (-PERIOD / days) - 1) * 36000 / PERIOD
+    zero = (curve.discount(days) ** (-PERIOD / days) - 1) * PERCENT_YEAR / PERIOD
     return {f"{prefix}zero": zero, f"{prefix}forward": curve.forward(days - PERIOD, days)}
 
 
