@@ -12,10 +12,16 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.sets import CurveSet
-from tiie_engine.dates.calendars import Calendar
+from tiie_engine.dates.calendars import Calendar, Roll
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import add_months, third_wednesday, to_day
-from tiie_engine.dates.schedules import Schedule, dates_28d, money_market_end, monthly_dates
+from tiie_engine.dates.schedules import (
+    Schedule,
+    dates_28d,
+    money_market_end,
+    monthly_dates,
+    schedule_28d,
+)
 from tiie_engine.market.conventions import FX_CENTRES, INDICES
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import SPOT, Instrument
@@ -77,10 +83,8 @@ class Context:
     def dollar_schedule(self, quote: Instrument, step: int, lag: int, *centres: str) -> Schedule:
         calendar = self.calendar(*centres)
         bounds = monthly_dates(calendar.advance(self.today, 2), quote.term, step)
-        roll_in_month = quote.term[-1] in "MY"
-        return Schedule.between(
-            bounds, calendar, "modified_following" if roll_in_month else "following", lag
-        )
+        roll: Roll = "modified_following" if quote.term[-1] in "MY" else "following"
+        return Schedule.adjusted(bounds[:-1], bounds[1:], calendar, roll, lag)
 
 
 _Made = tuple[int, list[Terms]]  # the pillar, and the terms
@@ -113,7 +117,7 @@ def _par_swap(quote: Instrument, context: Context, periods: Schedule) -> _Made:
 def _peso_swap(quote: Instrument, context: Context) -> _Made:
     index, calendar = INDICES[quote.family.split(".")[0]], context.calendar()
     bounds = dates_28d(calendar.advance(context.today, index.spot_lag), quote.periods[0])
-    periods = Schedule.between(bounds, calendar, "following", index.payment_lag)
+    periods = schedule_28d(bounds[:-1], calendar, "following", index.payment_lag)
     return _par_swap(quote, context, periods)
 
 
@@ -207,8 +211,8 @@ def _basis_swap(quote: Instrument, context: Context) -> _Made:
     basis = context.curve_set.conventions.basis
     calendar = context.calendar(*basis.calendars)
     spot = calendar.advance(context.today, 2)
-    periods = Schedule.between(
-        dates_28d(spot, quote.periods[0]), calendar, "following", basis.payment_lag
+    periods = schedule_28d(
+        dates_28d(spot, quote.periods[0])[:-1], calendar, "following", basis.payment_lag
     )
     terms = []
     for sign, currency, index in ((1, "MXN", basis.peso_index), (-1, "USD", basis.dollar_index)):

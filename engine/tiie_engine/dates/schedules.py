@@ -12,15 +12,24 @@ from tiie_engine.dates.days import PERIOD, add_months, month_end, split_tenor, t
 
 @dataclass(frozen=True, slots=True)
 class Schedule:
+    """Periods, one an entry: each accrues from `start` to `end`, and is paid on `pay`."""
+
     start: Ints
     end: Ints
     pay: Ints
 
     @classmethod
-    def between(cls, bounds: Ints, calendar: Calendar, roll: Roll, lag: int = 0) -> "Schedule":
-        """Periods between consecutive unadjusted dates, paid `lag` business days after they end."""
-        moved = np.unique(calendar.adjust(bounds, roll))  # a short stub can be moved to nothing
-        return cls(moved[:-1], moved[1:], calendar.advance(moved[1:], lag))
+    def adjusted(
+        cls, starts: Ints, ends: Ints, calendar: Calendar, roll: Roll, payment_lag: int = 0
+    ) -> "Schedule":
+        """From unadjusted dates. Each period is paid `payment_lag` business days after it ends."""
+        starts, ends = calendar.adjust(starts, roll), calendar.adjust(ends, roll)
+        if not (kept := ends > starts).all():  # a short stub can be adjusted to nothing
+            starts, ends = starts[kept], ends[kept]
+        return cls(starts, ends, calendar.advance(ends, payment_lag))
+
+    def __getitem__(self, which: Ints | slice) -> "Schedule":
+        return Schedule(self.start[which], self.end[which], self.pay[which])
 
     @property
     def accrual(self) -> Floats:
@@ -34,7 +43,19 @@ class Schedule:
 
 
 def dates_28d(start: int, periods: int) -> Ints:
+    """The unadjusted bounds of that many periods: one more date than there are periods."""
     return start + PERIOD * np.arange(periods + 1)
+
+
+def schedule_28d(
+    starts: Ints, calendar: Calendar, roll: Roll, payment_lag: int = 0, ends: Ints | None = None
+) -> Schedule:
+    """The peso periods that start on these unadjusted days, for quotes and trades alike.
+
+    They need not follow each other. `ends` is for stubs, and for legs that pay less often.
+    """
+    ends = starts + PERIOD if ends is None else ends
+    return Schedule.adjusted(starts, ends, calendar, roll, payment_lag)
 
 
 def period_ends(last_day: int) -> Ints:

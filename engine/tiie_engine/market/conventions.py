@@ -6,7 +6,7 @@ from typing import Literal
 
 from tiie_engine.arrays import Ints
 from tiie_engine.dates.calendars import Calendar, Roll, joint_calendar
-from tiie_engine.dates.schedules import Schedule
+from tiie_engine.dates.schedules import Schedule, schedule_28d
 
 Currency = Literal["MXN", "USD"]
 CURRENCIES: tuple[Currency, ...] = ("MXN", "USD")
@@ -60,8 +60,12 @@ class Conventions:
     def roll(self, agreed: Roll) -> Roll:
         return "none" if self.grid else agreed
 
-    def peso_schedule(self, bounds: Ints, roll: Roll, lag: int = 0) -> Schedule:
-        return Schedule.between(bounds, self.calendar(), self.roll(roll), lag)
+    def schedule(
+        self, bounds: Ints, roll: Roll, payment_lag: int = 0, centres: tuple[str, ...] = ()
+    ) -> Schedule:
+        """A trade's periods between consecutive unadjusted dates."""
+        calendar = self.calendar(*centres)
+        return schedule_28d(bounds[:-1], calendar, self.roll(roll), payment_lag, bounds[1:])
 
     def fx_spot(self, today: int) -> int:
         return self.calendar(*FX_CENTRES).advance(today, 2)

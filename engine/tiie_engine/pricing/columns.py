@@ -12,7 +12,7 @@ from tiie_engine.arrays import Growing, Ints, Table, table
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.market.conventions import CURRENCIES, INDICES, Conventions
-from tiie_engine.pricing.leg_sums import lunar_periods
+from tiie_engine.pricing.leg_sums import swap_periods
 from tiie_engine.products.base import Leg, Mark, Product
 from tiie_engine.products.bonds import Issue
 from tiie_engine.products.series import Series
@@ -96,7 +96,7 @@ class TradeColumns:
         last = np.zeros(self.count, int)
         for index, roll, swaps in self.families():
             final = swaps["start"] + PERIOD * (swaps["periods"] - 1)
-            last[swaps["row"]] = lunar_periods(self.conventions, index, roll, final).pay
+            last[swaps["row"]] = swap_periods(self.conventions, index, roll, final).pay
         np.maximum.at(last, self.flows["row"], self.flows["pay"])
         if self.marks:
             np.maximum.at(
@@ -119,7 +119,7 @@ class TradeColumns:
             each = np.repeat(np.arange(len(swaps)), counts)
             number = first[each] + np.arange(len(each)) - (np.cumsum(counts) - counts)[each]
             row, notional = swaps["row"][each], swaps["notional"][each]
-            periods = lunar_periods(
+            periods = swap_periods(
                 self.conventions, index, roll, swaps["start"][each] + PERIOD * (number - 1)
             )
             due = np.flatnonzero((periods.pay > after[row]) & (periods.pay <= until[row]))

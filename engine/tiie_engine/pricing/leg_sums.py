@@ -15,20 +15,16 @@ from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import PERIOD
-from tiie_engine.dates.schedules import Schedule
+from tiie_engine.dates.schedules import Schedule, schedule_28d
 from tiie_engine.market.conventions import INDICES, Conventions
 from tiie_engine.pricing.blocks import Coupons
 
 BEGUN_ROWS = 3  # no period past these has begun; none before the first is still unpaid
 
 
-def lunar_periods(conventions: Conventions, index: str, roll: Roll, unmoved: Ints) -> Schedule:
-    """The periods that start on these unadjusted days."""
-    calendar = conventions.calendar()
-    end = calendar.adjust(unmoved + PERIOD, roll)
-    return Schedule(
-        calendar.adjust(unmoved, roll), end, calendar.advance(end, INDICES[index].payment_lag)
-    )
+def swap_periods(conventions: Conventions, index: str, roll: Roll, starts: Ints) -> Schedule:
+    """The periods of swaps on an index that start on these unadjusted days."""
+    return schedule_28d(starts, conventions.calendar(), roll, INDICES[index].payment_lag)
 
 
 class LegSums:
@@ -42,7 +38,7 @@ class LegSums:
         self.half = (self._rows + 1) * PERIOD
         self.offset, self.positions = offset, slice(offset, offset + 2 * self.half)
         unmoved = self._first_day + np.arange(self._rows * PERIOD)
-        self.periods = periods = lunar_periods(market.conventions, index, roll, unmoved)
+        self.periods = periods = swap_periods(market.conventions, index, roll, unmoved)
         unpaid, ahead = periods.pay > market.today, periods.start > market.today
         self.running = (unpaid & ~ahead)[: BEGUN_ROWS * PERIOD]
         self._accrual = periods.accrual * unpaid

@@ -103,7 +103,7 @@ class Swap(FixedForFloating):
         return bounds
 
     def _schedule(self, conventions: Conventions) -> Schedule:
-        return conventions.peso_schedule(self._bounds(), self.roll, INDICES[self.index].payment_lag)
+        return conventions.schedule(self._bounds(), self.roll, INDICES[self.index].payment_lag)
 
     def legs(self, conventions: Conventions) -> list[Leg]:
         periods = self._schedule(conventions)
@@ -145,4 +145,4 @@ class Fra(FixedForFloating):
     def legs(self, conventions: Conventions) -> list[Leg]:
         start = to_day(self.start)
         bounds = np.array([start, to_day(self.end) if self.end else start + PERIOD])
-        return self._legs(conventions.peso_schedule(bounds, "following"), self.notional)
+        return self._legs(conventions.schedule(bounds, "following"), self.notional)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import require_date, to_day
-from tiie_engine.dates.schedules import Schedule, dates_28d
+from tiie_engine.dates.schedules import dates_28d
 from tiie_engine.errors import require
 from tiie_engine.market.conventions import CURRENCIES, FX_CENTRES, INDICES, Conventions, Currency
 from tiie_engine.products.base import (
@@ -101,17 +101,12 @@ class TwoLegs(Product):
         )
         if any(leg.index == "LIBOR1M" for _, _, leg in both):
             centres = (*centres, "LONDON")
-        bounds, calendar = (
-            dates_28d(to_day(self.start), self.periods),
-            conventions.calendar(*centres),
-        )
+        bounds = dates_28d(to_day(self.start), self.periods)
         return [
             Leg.interest(
                 name,
                 leg.currency,
-                Schedule.between(
-                    bounds[:: leg.every], calendar, conventions.roll(self.roll), self.payment_lag
-                ),
+                conventions.schedule(bounds[:: leg.every], self.roll, self.payment_lag, centres),
                 sign * leg.notional,
                 leg.spread if leg.fixed_rate is None else leg.fixed_rate,
                 leg.index,
