@@ -14,7 +14,7 @@ import tiie_engine
 from tests.service.test_commands import invoke
 from tests.service.test_stored_formats import INPUT, OUTPUT
 from tests.support.instance import ROOT
-from tiie_engine.market.instruments import FAMILIES
+from tiie_engine.market.families import FAMILIES
 from tiie_service.events.decode import REASONS, checked
 from tiie_service.events.inputs import MARKET_MODELS, PRODUCTS
 from tiie_service.events.outputs import OUTPUT_MODELS, ValueEvent

@@ -22,7 +22,8 @@ from tiie_engine.dates.schedules import (
     monthly_dates,
     schedule_28d,
 )
-from tiie_engine.market.conventions import FX_CENTRES, INDICES
+from tiie_engine.market.conventions import FX_CENTRES, INDICES, Index
+from tiie_engine.market.families import Contract
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import SPOT, Instrument
 
@@ -91,7 +92,8 @@ _Made = tuple[int, list[Terms]]  # the pillar, and the terms
 
 
 def equation(quote: Instrument, context: Context) -> Equation:
-    pillar, terms = _FAMILIES[quote.family](quote, context)
+    assert quote.family.contract, "a curve set takes only families that build curves"
+    pillar, terms = _CONTRACTS[quote.family.contract](quote, context)
     return Equation(quote.name, context.curve, int(pillar), terms)
 
 
@@ -103,26 +105,30 @@ def simple_rate(name: str, curve: str, start: int, end: int) -> list[Terms]:
     ]
 
 
+def _index(quote: Instrument) -> Index:
+    return INDICES[str(quote.family.index)]
+
+
 def _annuity(name: str, discount: str, periods: Schedule, sign: int = -1) -> Terms:
     return Terms(sign * periods.accrual / 100, ((discount, periods.pay, 1),), name)
 
 
 def _par_swap(quote: Instrument, context: Context, periods: Schedule) -> _Made:
-    index = INDICES[quote.family.split(".")[0]]
+    index = _index(quote)
     discount = context.discount(index.currency)
     floating = context.floating(index.name, discount, periods)
     return periods.pay[-1], [*floating, _annuity(quote.name, discount, periods)]
 
 
 def _peso_swap(quote: Instrument, context: Context) -> _Made:
-    index, calendar = INDICES[quote.family.split(".")[0]], context.calendar()
+    index, calendar = _index(quote), context.calendar()
     bounds = dates_28d(calendar.advance(context.today, index.spot_lag), quote.periods[0])
     periods = schedule_28d(bounds[:-1], calendar, "following", index.payment_lag)
     return _par_swap(quote, context, periods)
 
 
 def _dollar_ois(quote: Instrument, context: Context) -> _Made:
-    centre = "USGS" if quote.family == "SOFR.OIS" else "FED"
+    centre = "USGS" if quote.family.index == "SOFR" else "FED"
     return _par_swap(quote, context, context.dollar_schedule(quote, 12, 2, centre))
 
 
@@ -136,7 +142,7 @@ def _libor_swap(quote: Instrument, context: Context) -> _Made:
 
 def _libor_basis(quote: Instrument, context: Context) -> _Made:
     """An index plus basis against three-month Libor, which its own par swap turns into fixed."""
-    index, discount = quote.family.split(".")[0], context.discount("USD")
+    index, discount = _index(quote).name, context.discount("USD")
     swap = context.needs(f"LIBOR3M.IRS.{quote.term}")
     fixed = context.dollar_schedule(quote, 6, 0, "FED", "LONDON")
     floating = context.dollar_schedule(quote, 1 if index == "LIBOR1M" else 3, 0, "FED", "LONDON")
@@ -148,7 +154,7 @@ def _libor_basis(quote: Instrument, context: Context) -> _Made:
 
 
 def _overnight(quote: Instrument, context: Context) -> _Made:
-    end = context.calendar("MX" if quote.family == "MXN.DEPO" else "FED").advance(context.today, 1)
+    end = context.calendar(*_index(quote).centres).advance(context.today, 1)
     return end, simple_rate(quote.name, context.curve, context.today, end)
 
 
@@ -228,18 +234,14 @@ def _basis_swap(quote: Instrument, context: Context) -> _Made:
     return periods.pay[-1], terms
 
 
-_FAMILIES: dict[str, Callable[[Instrument, Context], _Made]] = {
-    "TIIE28.IRS": _peso_swap,
-    "FTIIE.OIS": _peso_swap,
-    "MXN.DEPO": _overnight,
-    "USD.DEPO": _overnight,
-    "SOFR.FUT": _sofr_future,
-    "SOFR.OIS": _dollar_ois,
-    "FEDFUNDS.OIS": _dollar_ois,
-    "FEDFUNDS.BASIS": _libor_basis,
-    "LIBOR1M.DEPO": _libor_deposit,
-    "LIBOR1M.IRS": _libor_swap,
-    "LIBOR1M.BASIS": _libor_basis,
-    "USDMXN.FWD": _fx_swap,
-    "USDMXN.BASIS": _basis_swap,
+_CONTRACTS: dict[Contract, Callable[[Instrument, Context], _Made]] = {
+    "peso_swap": _peso_swap,
+    "dollar_ois": _dollar_ois,
+    "libor_swap": _libor_swap,
+    "libor_basis": _libor_basis,
+    "overnight_deposit": _overnight,
+    "libor_deposit": _libor_deposit,
+    "sofr_future": _sofr_future,
+    "fx_swap": _fx_swap,
+    "basis_swap": _basis_swap,
 }

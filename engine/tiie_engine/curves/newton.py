@@ -19,7 +19,8 @@ from tiie_engine.curves.interpolation import interpolate
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import SPAN
 from tiie_engine.errors import CurveError
-from tiie_engine.market.instruments import RATE, instrument
+from tiie_engine.market.families import RATE
+from tiie_engine.market.instruments import instrument
 
 # Convergence is quadratic: after a step this small the error is below rounding, so the answer
 # does not depend on where the search began.

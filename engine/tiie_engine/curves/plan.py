@@ -52,7 +52,9 @@ def make_plan(
     left_out: dict[str, dict[str, str]] = {}
     key: Hashable
     for name, spec in curve_set.curves.items():
-        quotes = [q for family in spec.quotes for q in ordered if instrument(q).family == family]
+        quotes = [
+            q for family in spec.quotes for q in ordered if instrument(q).family.name == family
+        ]
         if spec.grid and quotes:
             newest = fixings.last_before("TIIE28", fixings.calendar("TIIE28").advance(today, 1) + 1)
             fixing = newest[1] if newest and ONE_PERIOD not in quotes else None

@@ -13,26 +13,11 @@ from tiie_engine.curves.interpolation import LINEAR
 from tiie_engine.dates.calendars import CALENDARS
 from tiie_engine.errors import CurveError
 from tiie_engine.market.conventions import CURRENCIES, INDICES, BasisTerms, Conventions
+from tiie_engine.market.families import FAMILIES
 
 GRID_METHODS = ("mexder", "linear", "valmer")
 
-# The families that can build a curve: the currencies that each discounts in, and the indices
-# that it projects. The basis swaps' indices are settings.
-_NEEDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "TIIE28.IRS": (("MXN",), ("TIIE28",)),
-    "FTIIE.OIS": (("MXN",), ("FTIIE",)),
-    "MXN.DEPO": ((), ()),
-    "USD.DEPO": ((), ()),
-    "SOFR.FUT": ((), ("SOFR",)),
-    "SOFR.OIS": (("USD",), ("SOFR",)),
-    "FEDFUNDS.OIS": (("USD",), ("FEDFUNDS",)),
-    "FEDFUNDS.BASIS": (("USD",), ("FEDFUNDS",)),
-    "LIBOR1M.DEPO": ((), ("LIBOR1M",)),
-    "LIBOR1M.IRS": (("USD",), ("LIBOR1M",)),
-    "LIBOR1M.BASIS": (("USD",), ("LIBOR1M",)),
-    "USDMXN.FWD": (CURRENCIES, ()),
-    "USDMXN.BASIS": (CURRENCIES, ()),
-}
+_CURVE_FAMILIES = [name for name, family in FAMILIES.items() if family.contract]
 
 _ONE_CURVE = """
 discount = { MXN = "TIIE28" }
@@ -143,9 +128,7 @@ class CurveSet:
                 where = f"curves.{curve}.quotes: {family}"
                 if builders.setdefault(family, curve) != curve:
                     raise CurveError(f"{where} already builds {builders[family]}")
-                currencies, indices = _NEEDS[family]
-                if family == "USDMXN.BASIS":
-                    indices = (basis.peso_index, basis.dollar_index)
+                currencies, indices = FAMILIES[family].discounts, _projected(family, basis)
                 lacking = [f"discount.{ccy}" for ccy in currencies if ccy not in self.discount]
                 lacking += [f"project.{index}" for index in indices if index not in self.project]
                 if lacking:
@@ -154,6 +137,15 @@ class CurveSet:
                 used += [self.project[index] for index in indices]
                 if used and curve not in used:
                     raise CurveError(f"{where} does not depend on {curve}, so cannot build it")
+
+
+def _projected(family: str, basis: BasisTerms) -> tuple[str, ...]:
+    """The indices that a family's contract needs a curve for."""
+    contract, index = FAMILIES[family].contract, FAMILIES[family].index
+    if contract == "basis_swap":
+        return basis.peso_index, basis.dollar_index
+    # An overnight deposit sets the first day of whichever curve lists it.
+    return (index,) if index and contract != "overnight_deposit" else ()
 
 
 def _one_of(where: str, value: object, choices: Collection[Any]) -> Any:
@@ -199,7 +191,9 @@ def _curve(name: str, value: object, curves: Mapping[str, Any]) -> CurveSpec:
     ]
     only_formula = "formula" in data and "quotes" not in data
     return CurveSpec(
-        quotes=() if only_formula else _list(f"{where}.quotes", data.get("quotes"), _NEEDS),
+        quotes=()
+        if only_formula
+        else _list(f"{where}.quotes", data.get("quotes"), _CURVE_FAMILIES),
         interpolation=_one_of(
             f"{where}.interpolation", data.get("interpolation", "log_linear"), LINEAR
         ),

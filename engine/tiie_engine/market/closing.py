@@ -7,12 +7,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from tiie_engine.market.families import FAMILIES
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.quotes import InstrumentQuotes, Quote, QuoteStore
 
 Rule = Literal["mexder", "cme", "valmer"]
 
-_SWAPS = ("TIIE28.IRS", "FTIIE.OIS", "USDMXN.BASIS")
+_SWAPS = [name for name, f in FAMILIES.items() if f.contract in ("peso_swap", "basis_swap")]
 _DEALERS_NEEDED = 4
 _TIGHT = 0.02 + 1e-9
 _TEN_YEARS = 130
@@ -92,7 +93,7 @@ def _valmer(store: QuoteStore, family: str) -> dict[str, Official]:
     tenors = {
         instrument(name).periods[0]: quotes
         for name, quotes in store.instruments.items()
-        if instrument(name).family == family
+        if instrument(name).family.name == family
     }
     found = {n: _from_the_window(quotes, store.window[0]) for n, quotes in tenors.items()}
     moves = {
@@ -142,7 +143,7 @@ def _respect_spreads(store: QuoteStore, index: str, levels: dict[int, Official])
     spreads = [
         (instrument(name).periods, _Best.of(quotes.session.quotes))
         for name, quotes in store.instruments.items()
-        if instrument(name).family == f"{index}.SPREAD"
+        if instrument(name).family.name == f"{index}.SPREAD"
     ]
     # Shortest first, since each long tenor may anchor a longer one.
     for (short, long), best in sorted(spreads, key=lambda spread: spread[0][::-1]):

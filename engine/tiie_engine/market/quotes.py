@@ -9,14 +9,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from tiie_engine.errors import InputError
-from tiie_engine.market.instruments import (
-    FX_POINTS,
-    FX_RATE,
-    PRICE,
-    RATE,
-    LevelKind,
-    instrument,
-)
+from tiie_engine.market.families import FX_POINTS, FX_RATE, PRICE, RATE, LevelKind
+from tiie_engine.market.instruments import instrument
 
 
 @dataclass(frozen=True, slots=True)

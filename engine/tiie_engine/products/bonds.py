@@ -17,7 +17,7 @@ from tiie_engine.dates.days import EARLIEST, PERIOD, require_date, to_day
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.errors import require
 from tiie_engine.market.conventions import Conventions
-from tiie_engine.market.instruments import BOND_ID, PRICE
+from tiie_engine.market.families import BOND_ID, PRICE
 from tiie_engine.products.base import (
     MOST_PERIODS,
     Direction,

@@ -8,7 +8,7 @@ import numpy as np
 from tiie_engine.dates.days import require_date, to_day
 from tiie_engine.errors import require
 from tiie_engine.market.conventions import Conventions
-from tiie_engine.market.instruments import FX_RATE
+from tiie_engine.market.families import FX_RATE
 from tiie_engine.products.base import (
     MOST_PERIODS,
     Direction,

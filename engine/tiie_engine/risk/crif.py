@@ -15,11 +15,9 @@ TENORS = {
     "5y": 1825, "10y": 3650, "15y": 5475, "20y": 7300, "30y": 10950,
 }  # fmt: skip
 
-_SUBCURVES = {
-    "FTIIE": ("MXN", "OIS"), "MXN": ("MXN", "OIS"), "TIIE28": ("MXN", "Libor1m"),
-    "SWAPFUT": ("MXN", "Libor1m"), "TE28": ("MXN", "Libor1m"), "SOFR": ("USD", "OIS"),
-    "USD": ("USD", "OIS"), "FEDFUNDS": ("USD", "OIS"), "LIBOR1M": ("USD", "Libor1m"),
-    "LIBOR3M": ("USD", "Libor3m"),
+_SUBCURVES = {  # by index
+    "FTIIE": ("MXN", "OIS"), "TIIE28": ("MXN", "Libor1m"), "SOFR": ("USD", "OIS"),
+    "FEDFUNDS": ("USD", "OIS"), "LIBOR1M": ("USD", "Libor1m"), "LIBOR3M": ("USD", "Libor3m"),
 }  # fmt: skip
 
 
@@ -41,14 +39,14 @@ def crif(ladder: Mapping[str, float], spot: float | None, today: date) -> dict[R
         quote = instrument(name)
         if name == SPOT and spot:
             risks[Risk("Risk_FX", "USD")] += amount / quote.kind.bump * spot / 100
-        elif quote.family == "USDMXN.BASIS":
+        elif quote.family.contract == "basis_swap":
             risks[Risk("Risk_XCcyBasis", "MXN")] += amount
-        elif quote.family == "USDMXN.FWD" and spot:
+        elif quote.family.contract == "fx_swap" and spot:
             # A basis point on the peso leg is worth this many points over the swap's term.
             days = 1 if quote.term in ("ON", "TN") else quote.days(today)
             risks[Risk("Risk_XCcyBasis", "MXN")] += amount * spot * days / DAYS_A_YEAR
-        elif subcurve := _SUBCURVES.get(quote.family.split(".")[0]):
-            currency, label = subcurve
+        elif quote.family.index:
+            currency, label = _SUBCURVES[quote.family.index]
             place = float(np.interp(quote.days(today), list(TENORS.values()), range(len(TENORS))))
             for k, tenor in enumerate(TENORS):
                 if (share := 1 - abs(place - k)) > 0:

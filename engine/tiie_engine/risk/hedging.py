@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from tiie_engine.risk.exposure import Exposure
 Hedge = Swap | SwapFuture | Te28Future
 
 _SWAP_LOT = 100_000  # as MexDer's contract
-_SWAPS: dict[str, PesoIndex] = {"TIIE28.IRS": "TIIE28", "FTIIE.OIS": "FTIIE"}
 
 
 def one_lot(name: str, market: FittedMarket) -> Hedge:
@@ -37,9 +37,9 @@ def one_lot(name: str, market: FittedMarket) -> Hedge:
                 side="receive", contracts=1, rate=rate, expiry=quote.expiry, periods=series.periods
             )
         return Te28Future(side="receive", contracts=1, rate=rate, expiry=quote.expiry)
-    if quote.family not in _SWAPS or name not in market.levels:
+    if quote.family.contract != "peso_swap" or name not in market.levels:
         raise InputError(f"instrument: a hedge is a quoted peso swap or a future, got {name}")
-    index = _SWAPS[quote.family]
+    index = cast(PesoIndex, quote.family.index)
     spot = market.conventions.calendar().advance(market.today, INDICES[index].spot_lag)
     return Swap(
         index=index,
@@ -58,7 +58,7 @@ def hedge(
 
     The default is every quoted peso swap.
     """
-    names = list(using) or [name for name in quotes if instrument(name).family in _SWAPS]
+    names = list(using) or [q for q in quotes if instrument(q).family.contract == "peso_swap"]
     require(bool(names), "instrument", "none", "there must be something to hedge with")
     lots = [one_lot(name, market) for name in names]
     matrix, layout, _ = price(lots, market)

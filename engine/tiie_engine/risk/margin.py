@@ -11,8 +11,9 @@ import numpy as np
 
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.fit import Levels
+from tiie_engine.market.families import FX_RATE, PRICE
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.market.instruments import FX_RATE, PRICE, instrument
+from tiie_engine.market.instruments import instrument
 
 _IMMATERIAL = 0.001  # of a book's gross ladder: a bucket this small may lack history
 

@@ -38,7 +38,7 @@ def split_market(exposure: Exposure, opening: FittedMarket | None) -> MarketSpli
         q: name
         for name, spec in live.curve_set.curves.items()
         for q in quotes
-        if instrument(q).family in spec.quotes
+        if instrument(q).family.name in spec.quotes
     }
     builds |= {q: name for name, fit in live.fits.items() for q in fit.levels if q not in builds}
     curves = ["FX" if name == SPOT else builds.get(name, "marks") for name in quotes]

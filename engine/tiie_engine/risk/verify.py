@@ -11,7 +11,7 @@ from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.errors import CurveError, require
-from tiie_engine.market.instruments import HIGHEST_RATE, LOWEST_RATE
+from tiie_engine.market.families import HIGHEST_RATE, LOWEST_RATE
 from tiie_engine.risk.exposure import Exposure
 
 

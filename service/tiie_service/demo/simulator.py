@@ -56,14 +56,14 @@ class Simulator:
         ramp = 1 - math.exp(-years / 4)
         moved = self._level * min(0.3 + years, 1) + self._slope * (ramp - 0.5)
         spot = 18.2 * (1 + self._peso)
-        if quote.family == "USDMXN.FWD":
+        if quote.family.name == "USDMXN.FWD":
             span = 1 / 365 if quote.term in ("ON", "TN") else years
             return round(spot * span * (3.25 + 0.9 * ramp + 0.7 * moved) * 100, 1)
-        if quote.family == "USDMXN.BASIS":
+        if quote.family.name == "USDMXN.BASIS":
             return round(0.12 + 0.1 * ramp, 4)
         if name == SPOT:
             return round(spot, 4)
-        index = quote.family.split(".")[0]
+        index = quote.family.name.split(".")[0]
         return round(
             _OVERNIGHT[index]
             + (1.3 * ramp + moved if "TIIE" in index else 0.3 * ramp + 0.3 * moved),

@@ -9,7 +9,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
 import tiie_engine as engine
 from tiie_engine.dates.days import EARLIEST, LATEST
 from tiie_engine.market.closing import Rule
-from tiie_engine.market.instruments import HIGHEST_RATE, LOWEST_RATE, instrument
+from tiie_engine.market.families import HIGHEST_RATE, LOWEST_RATE
+from tiie_engine.market.instruments import instrument
 from tiie_engine.products.base import LARGEST_AMOUNT
 
 Name = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]*$")]

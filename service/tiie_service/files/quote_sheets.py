@@ -3,7 +3,8 @@
 import re
 
 from tiie_engine import InputError
-from tiie_engine.market.instruments import RATE, SPREAD, Instrument, instrument
+from tiie_engine.market.families import RATE, SPREAD
+from tiie_engine.market.instruments import Instrument, instrument
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Fields
 from tiie_service.files.headers import Column, Headed, by_alias, find_header
@@ -75,7 +76,7 @@ class _Levels:
     def read(self, quote: Instrument, cell: Value, column: Column) -> float:
         if quote.kind is RATE or quote.kind is SPREAD:
             return self._rates.read(cell, column.unit, spread=quote.kind is SPREAD)
-        return self._numbers.read(cell, small=quote.family != "USDMXN.FWD")
+        return self._numbers.read(cell, small=quote.family.name != "USDMXN.FWD")
 
 
 def read_quote_sheet(rows: list[Row], hints: Hints, out: Imported) -> bool:

@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tiie_engine.market.instruments import RATE, SPREAD, instrument
+from tiie_engine.market.families import RATE, SPREAD
+from tiie_engine.market.instruments import instrument
 from tiie_service.files.headers import Column
 from tiie_service.files.imported import Imported, LeftOutError, is_footer
 from tiie_service.files.names import read_periods
@@ -125,6 +126,6 @@ def _read(vendor: Vendor, rows: list[Row], key: int, hints: Hints, out: Imported
             level = (
                 rates.read(cell, hints.rates or vendor.unit)
                 if quote.kind in (RATE, SPREAD)
-                else numbers.read(cell, small=quote.family != "USDMXN.FWD")
+                else numbers.read(cell, small=quote.family.name != "USDMXN.FWD")
             )
             out.add(row.number, {"type": "quote", "instrument": quote.name, "mid": level}, date)
