@@ -94,7 +94,7 @@ def test_every_curve_reprices_its_own_quotes(name):
 def test_todays_exchange_rate_is_spot_less_the_two_short_swaps():
     quotes = quotes_for("cme")
     wanted = quotes["USDMXN.SPOT"] - (quotes["USDMXN.FWD.ON"] + quotes["USDMXN.FWD.TN"]) / 1e4
-    assert market("cme")._fitted.fx == pytest.approx(wanted, abs=1e-12)
+    assert market("cme")._fitted.fx_rate("USD") == pytest.approx(wanted, abs=1e-12)
 
 
 @pytest.mark.parametrize("curves", ["mexder", "linear", "valmer"])

@@ -76,7 +76,7 @@ def test_every_products_cash_and_npv_match_its_flows_day_after_day(curves):
                     for flow in market.cashflows(product)
                     if flow.pays and before < flow.pays <= date
                 ]
-                cash = sum(flow.amount * market._fitted.in_pesos(flow.currency) for flow in flows)
+                cash = sum(flow.amount * market._fitted.fx_rate(flow.currency) for flow in flows)
                 assert run.trades()[name] == pytest.approx(market.npv(product), abs=0.006), name
                 assert run.trades("pnl")[name] == pytest.approx(
                     market.npv(product) - closing[name] + cash, abs=0.016

@@ -23,9 +23,10 @@ from tiie_engine.dates.schedules import (
     schedule_28d,
 )
 from tiie_engine.market.conventions import FX_CENTRES, INDICES, Index
+from tiie_engine.market.currencies import SPOT
 from tiie_engine.market.families import Contract
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.market.instruments import SPOT, Instrument
+from tiie_engine.market.instruments import Instrument
 
 Factor = tuple[str, Ints | int, int]  # a curve's discount factor on these days, to the power ±1
 

@@ -1,13 +1,13 @@
 """How a market moves with its quotes, from the calibration Jacobians and without refitting."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints, mix_rows
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.market.instruments import SPOT, instrument
+from tiie_engine.market.currencies import spot_quote
+from tiie_engine.market.instruments import instrument
 
 
 class MarketJacobian:
@@ -52,10 +52,10 @@ class MarketJacobian:
         grown, first, last = self.market.unfixed(index, start, end)
         return self.of_growth(index, first, last, grown)
 
-    @cached_property
-    def of_log_fx(self) -> Floats:
-        market = self.market
-        spot = np.array([market.conventions.fx_spot(market.today) - market.today])
-        carry = self.of_log_discount("MXN", spot) - self.of_log_discount("USD", spot)
-        sensitivities: Floats = self.of_level(SPOT) / market.levels.get(SPOT, np.nan) + carry[0]
-        return sensitivities
+    def of_log_fx(self, currency: str) -> Floats:
+        """Of the log of a foreign currency's rate for the valuation date."""
+        market, spot = self.market, spot_quote(currency)
+        wait = np.array([market.conventions.fx_spot(market.today) - market.today])
+        carry = self.of_log_discount("MXN", wait) - self.of_log_discount(currency, wait)
+        moves: Floats = self.of_level(spot) / market.levels.get(spot, np.nan) + carry[0]
+        return moves

@@ -20,8 +20,8 @@ from tiie_engine.curves.sets import CurveSet
 from tiie_engine.dates.days import PERIOD, to_date
 from tiie_engine.errors import CurveError
 from tiie_engine.market.conventions import INDICES, Conventions
+from tiie_engine.market.currencies import CURRENCIES, SPOT_QUOTES, spot_quote
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.market.instruments import SPOT
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +32,9 @@ class FittedMarket:
     levels: Levels = field(default_factory=dict)
     curves: Curves = field(default_factory=dict)
     problems: Mapping[str, str] = field(default_factory=dict)  # why a curve is stale or missing
-    good: Mapping[str, Levels] = field(
-        default_factory=dict
-    )  # by curve: the last levels that fitted
-    fits: Mapping[str, Fit] = field(default_factory=dict)
-    plan: Plan | None = None
+    good: Mapping[str, Levels] = field(default_factory=dict)  # by curve: the last levels to fit
+    fits: Mapping[str, Fit] = field(default_factory=dict)  # by curve: what it was solved from
+    plan: Plan | None = None  # None for curves that were given, and not fitted
 
     @property
     def conventions(self) -> Conventions:
@@ -88,23 +86,35 @@ class FittedMarket:
     def projection(self, index: str) -> Curve:
         return self.curves.get(self.curve_set.project.get(index, ""), ABSENT)
 
-    @cached_property
-    def fx(self) -> float:
-        """Pesos for a dollar on the valuation date: spot, less the carry up to the spot date."""
-        if SPOT not in self.levels:
-            return math.nan
-        spot = np.array([self.conventions.fx_spot(self.today) - self.today])
-        carry = self.discount("MXN").discount(spot) / self.discount("USD").discount(spot)
-        return self.levels[SPOT] * float(carry[0])
+    def fx_rate(self, currency: str) -> float:
+        """Pesos for one unit on the valuation date: spot, less the carry up to the spot date.
 
-    def in_pesos(self, currency: str) -> float:
-        return self.fx if currency == "USD" else 1.0
+        It is NaN if the market lacks that currency's spot or its discount curve.
+        """
+        if currency == "MXN":
+            return 1.0
+        if (spot := self.levels.get(spot_quote(currency))) is None:
+            return math.nan
+        wait = np.array([self.conventions.fx_spot(self.today) - self.today])
+        carry = self.discount("MXN").discount(wait) / self.discount(currency).discount(wait)
+        return spot * float(carry[0])
+
+    @cached_property
+    def fx_rates(self) -> tuple[float, ...]:
+        """For each of CURRENCIES. A missing rate is zero here, so that markets compare."""
+        return tuple(rate if rate > 0 else 0.0 for rate in map(self.fx_rate, CURRENCIES))
+
+    @cached_property
+    def foreign_currencies(self) -> tuple[str, ...]:
+        """Those that this market can convert to pesos."""
+        rates = zip(CURRENCIES, self.fx_rates, strict=True)
+        return tuple(currency for currency, rate in rates if rate and currency != "MXN")
 
     def has_the_shape_of(self, other: "FittedMarket") -> bool:
         """Whether only the levels differ: the same fixings, and curves that reach as far."""
         return (
-            (self.fixings, self.on_formula, self.fx > 0)
-            == (other.fixings, other.on_formula, other.fx > 0)
+            (self.fixings, self.on_formula, self.foreign_currencies)
+            == (other.fixings, other.on_formula, other.foreign_currencies)
             and self.curves.keys() == other.curves.keys()
             and all(
                 curve.max_day == other.curves[name].max_day for name, curve in self.curves.items()
@@ -116,14 +126,19 @@ class FittedMarket:
         """Whether TIIE 28 is projected by Banxico's formula, for want of quotes of its own."""
         return isinstance(self.projection("TIIE28"), FormulaCurve)
 
+    def is_derived(self, index: str) -> bool:
+        return index == "TIIE28" and self.on_formula
+
     def accrued(self, index: str, start: Ints, end: Ints) -> tuple[Floats, Ints]:
-        return self.fixings.accrued(index, self.today, start, end, derive_ahead=self.on_formula)
+        """For each period, what 1 has grown to on fixings, and the day to project from."""
+        derived = self.is_derived(index)
+        return self.fixings.accrued(index, self.today, start, end, derive_ahead=derived)
 
     def unfixed(self, index: str, start: Ints, end: Ints) -> tuple[Floats, Ints, Ints]:
         """What 1 has grown to on fixings, and the days from today between which to project."""
         grown, until = self.accrued(index, start, end)
         open_ = (until < end) & ~np.isnan(grown)
-        return grown, (until - self.today) * open_, (end - self.today) * open_
+        return grown, np.where(open_, until - self.today, 0), np.where(open_, end - self.today, 0)
 
     def interest(self, index: str, start: Ints, end: Ints) -> Floats:
         """What a floating period pays on a notional of 1."""
@@ -148,7 +163,7 @@ class FittedMarket:
             if day > self.today + self.curves[name].max_day:
                 last = to_date(self.today + self.curves[name].pillars[-1])
                 return f"runs over two years past the last pillar of {name}, {last}"
-        return missing or f"no quote for {SPOT}"
+        return missing or f"no quote for {SPOT_QUOTES.get(currency, currency)}"
 
     def rolled_forward(self, today: int) -> "FittedMarket":
         """This market on a later day if its forwards come true, fixings and spot included."""
@@ -161,10 +176,11 @@ class FittedMarket:
             rates = self.projection(index).forward(start - self.today, end - self.today)
             assumed[index] = dict(zip(start.tolist(), rates.tolist(), strict=True))
         levels = dict(self.levels)
-        if SPOT in levels:
-            spot = np.array([self.conventions.fx_spot(today) - self.today])
-            carry = self.discount("USD").discount(spot) / self.discount("MXN").discount(spot)
-            levels[SPOT] = self.fx * float(carry[0])
+        for currency, name in SPOT_QUOTES.items():
+            if name in levels:
+                wait = np.array([self.conventions.fx_spot(today) - self.today])
+                carry = self.discount(currency).discount(wait) / self.discount("MXN").discount(wait)
+                levels[name] = self.fx_rate(currency) * float(carry[0])
         curves = {name: curve.rolled_forward(days) for name, curve in self.curves.items()}
         return FittedMarket(self.curve_set, today, self.fixings.updated(assumed), levels, curves)
 

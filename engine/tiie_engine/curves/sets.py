@@ -12,7 +12,8 @@ from typing import Any
 from tiie_engine.curves.interpolation import LINEAR
 from tiie_engine.dates.calendars import CALENDARS
 from tiie_engine.errors import CurveError
-from tiie_engine.market.conventions import CURRENCIES, INDICES, BasisTerms, Conventions
+from tiie_engine.market.conventions import INDICES, BasisTerms, Conventions
+from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.families import FAMILIES
 
 GRID_METHODS = ("mexder", "linear", "valmer")

@@ -14,8 +14,9 @@ from tiie_engine.curves.sets import CurveSet
 from tiie_engine.dates.days import PERIOD, to_day
 from tiie_engine.dates.schedules import period_ends
 from tiie_engine.errors import CurveError
+from tiie_engine.market.currencies import SPOT
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.market.instruments import SPOT, instrument
+from tiie_engine.market.instruments import instrument
 
 SNAPSHOT_SCHEMA = 1
 
@@ -31,7 +32,11 @@ def snapshot(market: FittedMarket, name: str) -> dict[str, Any]:
         "quotes": dict(fit.levels) if fit else {},
         "left_out": dict(market.plan.left_out.get(name, {})) if market.plan else {},
     }
-    if SPOT in market.levels and name in market.curve_set.discount.values() and market.fx > 0:
+    if (
+        SPOT in market.levels
+        and name in market.curve_set.discount.values()
+        and market.fx_rate("USD") > 0
+    ):
         fields["spot"] = market.levels[SPOT]
     if curve is None:
         empty = np.zeros(0)

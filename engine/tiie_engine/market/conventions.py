@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
 
 from tiie_engine.arrays import Ints
 from tiie_engine.dates.calendars import Calendar, Roll, joint_calendar
 from tiie_engine.dates.schedules import Schedule, schedule_28d
-
-Currency = Literal["MXN", "USD"]
-CURRENCIES: tuple[Currency, ...] = ("MXN", "USD")
+from tiie_engine.market.currencies import Currency
 
 
 @dataclass(frozen=True, slots=True)

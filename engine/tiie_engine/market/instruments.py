@@ -10,7 +10,6 @@ from tiie_engine.dates.days import TENOR, require_date, split_tenor
 from tiie_engine.errors import InputError, require
 from tiie_engine.market.families import FAMILIES, LevelKind, QuoteFamily, periods_in
 
-SPOT = "USDMXN.SPOT"
 LONGEST_QUOTE = 390  # periods
 _MOST_MONTHS, _MOST_DAYS = 720, 3650
 

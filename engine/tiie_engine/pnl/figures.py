@@ -54,7 +54,11 @@ def _figures(sheet: DailyPnlTable, sums: Floats, npvs: Floats) -> Floats:
 
 
 def _cash(column: dict[str, Floats], market: FittedMarket) -> Floats:
-    return column["cash"] + column["usd_cash"] * market.fx if market.fx > 0 else column["cash"]
+    return (
+        column["cash"] + column["usd_cash"] * market.fx_rate("USD")
+        if market.fx_rate("USD") > 0
+        else column["cash"]
+    )
 
 
 def book_figures(sheet: DailyPnlTable) -> Floats:
@@ -77,8 +81,8 @@ def trade_values(sheet: DailyPnlTable, rows: Ints) -> tuple[Floats, Floats]:
     # Picking rows out of the matrix costs more than multiplying a few that are not wanted.
     npv = apply(matrix, values)[rows] if 4 * len(rows) > len(facts) else apply(matrix[rows], values)
     cash = facts["cash"][rows]
-    if sheet.market.fx > 0:
-        cash = cash + facts["usd_cash"][rows] * sheet.market.fx
+    if sheet.market.fx_rate("USD") > 0:
+        cash = cash + facts["usd_cash"][rows] * sheet.market.fx_rate("USD")
     npv = np.where(facts["priced"][rows], np.rint(npv * 100), np.nan)
     pnl = npv - np.rint(facts["opening"][rows] * 100) + np.rint(cash * 100)
     return npv / 100 + 0.0, pnl / 100 + 0.0

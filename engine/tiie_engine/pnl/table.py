@@ -123,7 +123,8 @@ class DailyPnlTable:
             self.valuation, self._reasons = UnitValues(last.layout, market, last), {}
             if self.valuation.priced == last.priced:
                 return self.valuation.changed | DOLLAR_CASH * (
-                    market.fx > 0 and market.fx != last.market.fx
+                    market.fx_rate("USD") > 0
+                    and market.fx_rate("USD") != last.market.fx_rate("USD")
                 )
         # Some trade may have gained or lost its price, or its cash may have changed.
         self._reset(market)

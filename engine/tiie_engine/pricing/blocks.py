@@ -13,6 +13,7 @@ from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.schedules import Schedule
+from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.products.base import Mark
 
@@ -58,12 +59,12 @@ class Coupons:
             market.fixings,
             market.discount(self.currency),
             projection,
-            market.in_pesos(self.currency),
+            market.fx_rates[CURRENCIES.index(self.currency)],
         )
 
     def _discounts(self, market: FittedMarket) -> Floats:
         discounts = market.discount(self.currency).discount(self.periods.pay - market.today)
-        return discounts * market.fx if self.currency == "USD" else discounts
+        return discounts if self.currency == "MXN" else discounts * market.fx_rate(self.currency)
 
     def _projected(self, index: str, market: FittedMarket) -> tuple[Floats, Ints, Ints]:
         known = self._unfixed[market.on_formula]
@@ -85,8 +86,8 @@ class Coupons:
         sensitivities = jacobian.of_log_discount(
             self.currency, self.periods.pay - market.today, values
         )
-        if self.currency == "USD":
-            sensitivities += np.outer(values, jacobian.of_log_fx)
+        if self.currency != "MXN":
+            sensitivities += np.outer(values, jacobian.of_log_fx(self.currency))
         if self.index:
             grown, first, last = self._projected(self.index, market)
             sensitivities += jacobian.of_growth(

@@ -5,7 +5,7 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints, Table
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import SPAN
-from tiie_engine.market.conventions import CURRENCIES
+from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.pricing.columns import TradeColumns, kinds
 from tiie_engine.products.series import Series
@@ -23,7 +23,7 @@ def cash_of(flows: Table, count: int, market: FittedMarket) -> Floats:
 
 
 def in_pesos(cash: Floats, market: FittedMarket) -> Floats:
-    pesos: Floats = np.where(cash[1] == 0, cash[0], cash[0] + cash[1] * market.fx)
+    pesos: Floats = np.where(cash[1] == 0, cash[0], cash[0] + cash[1] * market.fx_rate("USD"))
     return pesos
 
 

@@ -59,7 +59,7 @@ def cashflows(product: Product, market: FittedMarket, booked: int | None = None)
 def _rows(leg: Leg, market: FittedMarket) -> list[Cashflow]:
     periods, amounts = leg.periods, leg.amounts(market)
     discounts = market.discount(leg.currency).discount(periods.pay - market.today)
-    values = amounts * discounts * market.in_pesos(leg.currency)
+    values = amounts * discounts * market.fx_rate(leg.currency)
     known = periods.end
     if leg.index:
         _, known = market.accrued(leg.index, periods.start, periods.end)

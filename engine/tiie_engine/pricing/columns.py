@@ -11,7 +11,8 @@ import numpy as np
 from tiie_engine.arrays import Growing, Ints, Table, table
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import PERIOD
-from tiie_engine.market.conventions import CURRENCIES, INDICES, Conventions
+from tiie_engine.market.conventions import INDICES, Conventions
+from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.leg_sums import swap_periods
 from tiie_engine.products.base import Leg, Mark, Product
 from tiie_engine.products.bonds import Issue

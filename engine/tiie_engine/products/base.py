@@ -15,7 +15,8 @@ from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import require_date, to_day
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.errors import require
-from tiie_engine.market.conventions import Conventions, Currency
+from tiie_engine.market.conventions import Conventions
+from tiie_engine.market.currencies import Currency
 from tiie_engine.market.families import HIGHEST_RATE, LOWEST_RATE
 
 Side = Literal["pay", "receive"]  # what the book does with the fixed rate

@@ -10,7 +10,8 @@ from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import require_date, to_day
 from tiie_engine.dates.schedules import dates_28d
 from tiie_engine.errors import require
-from tiie_engine.market.conventions import CURRENCIES, FX_CENTRES, INDICES, Conventions, Currency
+from tiie_engine.market.conventions import FX_CENTRES, INDICES, Conventions
+from tiie_engine.market.currencies import CURRENCIES, Currency
 from tiie_engine.products.base import (
     MOST_PERIODS,
     Leg,

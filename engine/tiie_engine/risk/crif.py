@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tiie_engine.dates.day_count import DAYS_A_YEAR
-from tiie_engine.market.instruments import SPOT, instrument
+from tiie_engine.market.currencies import SPOT
+from tiie_engine.market.instruments import instrument
 
 TENORS = {
     "2w": 14, "1m": 365 / 12, "3m": 365 / 4, "6m": 365 / 2, "1y": 365, "2y": 730, "3y": 1095,

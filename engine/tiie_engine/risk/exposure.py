@@ -9,7 +9,8 @@ from tiie_engine.arrays import Bools, Floats
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import to_date
-from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
+from tiie_engine.market.currencies import SPOT
+from tiie_engine.market.instruments import in_curve_order, instrument
 from tiie_engine.pnl.attribution import HELD
 from tiie_engine.pnl.book_weights import GrowingWeights, Weights
 from tiie_engine.pnl.table import COLUMNS, GROUPS, DailyPnlTable
@@ -69,7 +70,7 @@ class Exposure:
             for mark in part.marks
         )
         used.update(name for name in marks if name in market.levels)
-        if market.fx > 0:
+        if market.fx_rate("USD") > 0:
             used.add(SPOT)
         return in_curve_order(used, to_date(market.today))
 

@@ -7,7 +7,8 @@ import numpy as np
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.market.instruments import SPOT, instrument
+from tiie_engine.market.currencies import SPOT
+from tiie_engine.market.instruments import instrument
 from tiie_engine.pnl.attribution import HELD
 from tiie_engine.risk.exposure import Exposure
 
@@ -52,6 +53,8 @@ def _used(market: FittedMarket) -> dict[str, float]:
 def _held_ladder(exposure: Exposure, quotes: list[str]) -> Floats:
     jacobian = MarketJacobian.by_quote(exposure.market, quotes)
     ladder = exposure.sensitivities(jacobian)[:, HELD]
-    if exposure.market.fx > 0:
-        ladder += np.outer(exposure.usd_cash[:, HELD] * exposure.market.fx, jacobian.of_log_fx)
+    if exposure.market.fx_rate("USD") > 0:
+        ladder += np.outer(
+            exposure.usd_cash[:, HELD] * exposure.market.fx_rate("USD"), jacobian.of_log_fx("USD")
+        )
     return ladder

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 from tiie_engine import CurveSet
 from tiie_engine.dates.days import add_months, to_date, to_day
+from tiie_engine.market.currencies import SPOT
 from tiie_engine.market.fixings import banxico_tiie28
-from tiie_engine.market.instruments import SPOT, instrument
+from tiie_engine.market.instruments import instrument
 from tiie_engine.products.series import expiry_in
 from tiie_service.events.envelope import Fields
 

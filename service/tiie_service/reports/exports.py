@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from tiie_engine.market.instruments import SPOT, in_curve_order, instrument
+from tiie_engine.market.currencies import SPOT
+from tiie_engine.market.instruments import in_curve_order, instrument
 from tiie_engine.pnl.figures import FIGURES, PARTS, book_figures, trade_figures
 from tiie_engine.risk.crif import crif
 from tiie_service.errors import SetupError
