@@ -17,6 +17,7 @@ from tests.support.instance import TIIE, environment
 from tests.support.markets import TODAY, market, past_fixings
 from tests.support.quantlib import Reference
 from tiie_engine import CurveSet, Market
+from tiie_engine.pnl.table import DailyPnlTable
 from tiie_engine.pricing.weights import apply
 from tiie_engine.risk.exposure import Exposure
 from tiie_service.demo.simulator import Simulator
@@ -62,20 +63,20 @@ class Loaded:
     def __init__(self, curves: str, events: Iterable[dict]) -> None:
         settings = Settings(curves=curves, only=["book_pnl", "trade_pnl"], trade_interval=1e9)
         self.revaluer = Revaluer(settings, settings.curve_set())
-        self.desk = self.revaluer.desk
         self.feed(map(encoded, events))
 
     def feed(self, lines: Iterable[bytes]) -> None:
         for _ in replay((Record("bench", None, 0, None, line) for line in lines), self.revaluer):
             pass
 
-    def move(self, levels: dict[str, float]) -> None:
-        sheet = self.desk.sheet
-        sheet.move(sheet.market.recalibrated({**sheet.market.levels, **levels}))
+    @property
+    def table(self) -> DailyPnlTable:
+        return self.revaluer.portfolio.pnl._table
 
     def npvs(self, levels: dict[str, float]) -> np.ndarray:
-        self.move(levels)
-        return apply(self.desk.sheet.matrix, self.desk.sheet.valuation.values)
+        table = self.table
+        table.revalue(table.market.recalibrated({**table.market.levels, **levels}))
+        return apply(table.matrix, table.values.values)
 
 
 def through_replay(
@@ -169,7 +170,7 @@ def against_quantlib(desk: Desk, peer: Peer, *, targets: bool) -> Iterator[Resul
     )
     yield result("tick to every NPV as JSON, through `replay`", as_json, peer.tick, 200)
     yield result("loading from JSON", load, peer.build, 10)
-    ladder = median_seconds(lambda _: Exposure.of_sheet(loaded.desk.sheet).ladder, 50)
+    ladder = median_seconds(lambda _: Exposure.of_books(loaded.table).ladder, 50)
     yield result("full ladder of 20 books", ladder, peer.ladder, 0)
     if targets:
         for name, tick in (("book P&L", to_books), ("every NPV", every_npv)):

@@ -17,7 +17,7 @@ from tests.support.instance import ROOT
 from tiie_engine.market.families import FAMILIES
 from tiie_service.events.decode import REASONS, checked
 from tiie_service.events.inputs import MARKET_MODELS, PRODUCTS
-from tiie_service.events.outputs import OUTPUT_MODELS, ValueEvent
+from tiie_service.events.outputs import OUTPUTS, ValueEvent
 from tiie_service.events.spec import documents
 from tiie_service.settings import Settings
 
@@ -56,8 +56,8 @@ def test_real_events_fit_the_published_schemas():
 def test_every_name_is_in_the_manual():
     outputs = {
         name
-        for model in OUTPUT_MODELS.values()
-        for name in model.model_fields.keys() - ValueEvent.model_fields.keys()
+        for output in OUTPUTS.values()
+        for name in output.model.model_fields.keys() - ValueEvent.model_fields.keys()
     }
     wanted = {
         "settings": Settings.model_fields,

@@ -109,7 +109,7 @@ class Market:
         return math.fsum(self.npvs(_listed(trades)))
 
     def npvs(self, trades: Iterable[Product]) -> list[float]:
-        return list(price(list(trades), self._fitted)[2].tolist())
+        return list(price(list(trades), self._fitted).npvs.tolist())
 
     def par_rate(self, trade: Swap | Fra | FxForward | ParForward) -> float:
         """The fixed rate, or exchange rate, at which the trade would be worth nothing."""
@@ -156,8 +156,8 @@ class Market:
 
     def _exposure(self, trades: Trades) -> Exposure:
         market = self._calibrated()
-        matrix, layout, _ = price(_listed(trades), market)
-        return Exposure.of_trades(market, layout, matrix)
+        matrix, units, _ = price(_listed(trades), market)
+        return Exposure.of_trades(market, units, matrix)
 
     def _curve(self, name: str) -> Curve:
         require_choice("curve", name, self.curves)

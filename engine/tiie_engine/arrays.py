@@ -1,7 +1,7 @@
 """Array types, and the few array tools that numpy lacks."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -16,8 +16,9 @@ Table = NDArray[Any]  # a structured array: one record a row
 class Growing:
     """An array that appends in amortised constant time. Views handed out stay valid."""
 
-    def __init__(self, dtype: DTypeLike) -> None:
-        self._buffer: Table = np.zeros(16, dtype)
+    def __init__(self, dtype: DTypeLike, shape: tuple[int, ...] = ()) -> None:
+        """`shape` is that of one entry."""
+        self._buffer: Table = np.zeros((16, *shape), dtype)
         self.array: Table = self._buffer[:0]
 
     def __len__(self) -> int:
@@ -26,7 +27,7 @@ class Growing:
     def extend(self, items: Table) -> None:
         used, needed = len(self.array), len(self.array) + len(items)
         if needed > len(self._buffer):
-            self._buffer = np.zeros(needed + needed // 2, self._buffer.dtype)
+            self._buffer = np.zeros((needed + needed // 2, *self.array.shape[1:]), self.array.dtype)
             self._buffer[:used] = self.array
         self._buffer[used:needed] = items
         self.array = self._buffer[:needed]
@@ -41,30 +42,58 @@ def table(dtype: DTypeLike, length: int, **columns: object) -> Table:
 
 
 class Columns:
-    """Like a structured array that grows, but each column is contiguous and so quick to scan."""
+    """The base of dataclasses whose fields are arrays with one entry a row, or other `Columns`.
 
-    def __init__(self, dtype: np.dtype[Any], columns: Mapping[str, Table]) -> None:
-        """Columns that are not given are zero."""
-        self._dtype, length = dtype, len(next(iter(columns.values()), ()))
-        self._columns = {name: Growing(dtype[name]) for name in dtype.names or ()}
-        for name, column in self._columns.items():
-            column.extend(columns[name] if name in columns else np.zeros(length, dtype[name]))
+    They index, add and subtract field by field, as one array would.
+    """
+
+    def map(self, function: Callable[..., Table], *others: Self) -> Self:
+        made = {}
+        for name, mine in vars(self).items():
+            theirs = [getattr(other, name) for other in others]
+            nested = isinstance(mine, Columns)
+            made[name] = mine.map(function, *theirs) if nested else function(mine, *theirs)
+        return type(self)(**made)
+
+    def arrays(self) -> Iterator[Table]:
+        for column in vars(self).values():
+            if isinstance(column, Columns):
+                yield from column.arrays()
+            else:
+                yield column
 
     def __len__(self) -> int:
-        return len(next(iter(self._columns.values())))
+        return len(next(self.arrays()))
 
-    def __getitem__(self, name: str) -> Table:
-        return self._columns[name].array
+    def __getitem__(self, rows: Any) -> Self:
+        return self.map(lambda column: column[rows])
 
-    def __setitem__(self, name: str, values: object) -> None:
-        self[name][:] = values
+    def __setitem__(self, rows: Any, values: Self) -> None:
+        for column, new in zip(self.arrays(), values.arrays(), strict=True):
+            column[rows] = new
 
-    def take(self, rows: Ints) -> "Columns":
-        return Columns(self._dtype, {name: self[name][rows] for name in self._columns})
+    def __add__(self, other: Self) -> Self:
+        return self.map(np.add, other)
 
-    def extend(self, more: "Columns") -> None:
-        for name, column in self._columns.items():
-            column.extend(more[name])
+    def __sub__(self, other: Self) -> Self:
+        return self.map(np.subtract, other)
+
+
+SomeColumns = TypeVar("SomeColumns", bound=Columns)
+
+
+class GrowingColumns(Generic[SomeColumns]):
+    """`Columns` that append as `Growing` does."""
+
+    def __init__(self, empty: SomeColumns) -> None:
+        self._columns = [Growing(each.dtype, each.shape[1:]) for each in empty.arrays()]
+        self.whole = empty
+
+    def extend(self, more: SomeColumns) -> None:
+        for column, new in zip(self._columns, more.arrays(), strict=True):
+            column.extend(new)
+        grown = iter(self._columns)
+        self.whole = more.map(lambda _: next(grown).array)
 
 
 def mix_rows(matrix: Floats, *terms: tuple[Ints, Floats]) -> Floats:

@@ -17,6 +17,10 @@ class UnpricedError(ValueError):
     """A trade that the market at hand cannot value."""
 
 
+class StateError(ValueError):
+    """Stored state with records missing. The message says how many there are, of how many."""
+
+
 def require(holds: bool, field: str, value: object, rule: str) -> None:
     if not holds:
         raise InputError(f"{field}: {rule}, got {value}")

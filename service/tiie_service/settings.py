@@ -17,20 +17,21 @@ from pydantic_settings import (
 )
 
 from tiie_engine import CurveError, CurveSet, Scenario
-from tiie_engine.curves.sets import BUILT_IN
-from tiie_engine.dates.days import EARLIEST, LATEST
-from tiie_engine.market.quotes import QuoteRules
-from tiie_engine.portfolio.portfolio import PortfolioRules
-from tiie_engine.risk.margin import MarginRules
-from tiie_engine.risk.scenarios import STANDARD
+from tiie_engine.facade import (
+    BUILT_IN,
+    EARLIEST,
+    LATEST,
+    STANDARD_SCENARIOS,
+    MarginRules,
+    PortfolioRules,
+    QuoteRules,
+    TradeLimits,
+)
 from tiie_service import text
 from tiie_service.errors import SetupError
+from tiie_service.events.outputs import OUTPUTS
 
-OutputType = Literal[
-    "curve", "future_mark", "close", "book_pnl", "trade_pnl", "risk", "trade_risk", "margin",
-    "rejected",
-]  # fmt: skip
-_QUOTES, _DESK, _MARGIN = QuoteRules(), PortfolioRules(), MarginRules()
+_QUOTES, _PORTFOLIO, _MARGIN = QuoteRules(), PortfolioRules(), MarginRules()
 
 
 class Settings(BaseSettings):
@@ -46,7 +47,7 @@ class Settings(BaseSettings):
         0.000777777, gt=0.0007, lt=0.0008, description="In the swap futures' price formula"
     )
 
-    only: Annotated[list[OutputType] | None, NoDecode] = Field(
+    only: Annotated[list[str] | None, NoDecode] = Field(
         None, description="The output types to compute; all if unset"
     )
     trade_interval: float = Field(
@@ -56,7 +57,7 @@ class Settings(BaseSettings):
         10.0, ge=0, description="Least seconds between `trade_risk` or `margin`"
     )
     scenarios: dict[str, Scenario] = Field(
-        STANDARD, description="The scenarios in each `risk` event, by name"
+        STANDARD_SCENARIOS, description="The scenarios in each `risk` event, by name"
     )
     margin_confidence: float = Field(
         _MARGIN.confidence, gt=50, lt=100, description="Of VaR and expected shortfall, in percent"
@@ -82,7 +83,7 @@ class Settings(BaseSettings):
         _QUOTES.max_age, description="Seconds after which a source is silent and a level old"
     )
     max_day_gap: PositiveInt = Field(
-        _DESK.max_day_gap, description="Days that a `day` may lie ahead without `force`"
+        _PORTFOLIO.max_day_gap, description="Days that a `day` may lie ahead without `force`"
     )
     max_instruments: int = Field(
         _QUOTES.max_instruments,
@@ -93,12 +94,15 @@ class Settings(BaseSettings):
     max_sources: int = Field(
         _QUOTES.max_sources, ge=1, le=400, description="Sources for one instrument"
     )
-    max_books: int = Field(_DESK.max_books, ge=1, le=50_000, description="Books in one task")
+    max_books: int = Field(
+        _PORTFOLIO.limits.max_books, ge=1, le=50_000, description="Books in one task"
+    )
     max_trades: PositiveInt = Field(
-        _DESK.max_trades, description="Trades in one task, ended ones included"
+        _PORTFOLIO.limits.max_trades, description="Trades in one task, ended ones included"
     )
     remember_days: PositiveInt = Field(
-        _DESK.remember_days, description="Days for which an ended trade keeps a late repeat out"
+        _PORTFOLIO.remember_days,
+        description="Days for which an ended trade keeps a late repeat out",
     )
 
     bootstrap_servers: str = Field(
@@ -153,6 +157,13 @@ class Settings(BaseSettings):
             return [item.strip(' "') for item in value.strip("[]").split(",") if item.strip()]
         return value
 
+    @field_validator("only")
+    @classmethod
+    def _known_outputs(cls, value: list[str] | None) -> list[str] | None:
+        if not OUTPUTS.keys() >= set(value or ()):
+            raise ValueError(f"each must be one of {', '.join(map(repr, OUTPUTS))}")
+        return value
+
     @classmethod
     def load(cls, config: Path | None = None, **flags: object) -> "Settings":
         """Flags that are None were not given."""
@@ -195,10 +206,9 @@ class Settings(BaseSettings):
             self.max_instruments,
             self.max_sources,
         )
-        history = max(_DESK.history_days, self.margin_lookback + self.margin_horizon)
-        return PortfolioRules(
-            quotes, self.max_day_gap, self.max_books, self.max_trades, self.remember_days, history
-        )
+        history = max(_PORTFOLIO.history_days, self.margin_lookback + self.margin_horizon)
+        limits = TradeLimits(self.max_books, self.max_trades)
+        return PortfolioRules(quotes, limits, self.max_day_gap, self.remember_days, history)
 
     def margin_rules(self) -> MarginRules:
         return MarginRules(
@@ -208,8 +218,13 @@ class Settings(BaseSettings):
             self.margin_min_scenarios,
         )
 
-    def wants(self, output: OutputType) -> bool:
+    def wants(self, output: str) -> bool:
         return self.only is None or output in self.only
+
+    def interval(self, output: str) -> float:
+        """The least seconds between an output's events for market moves."""
+        setting = OUTPUTS[output].interval
+        return float(getattr(self, setting)) if setting else 0.0
 
 
 def is_loopback(host: str) -> bool:

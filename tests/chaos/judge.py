@@ -10,11 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiie_engine.curves.jacobian import MarketJacobian
-from tiie_engine.pnl.figures import book_figures, trade_values
-from tiie_engine.pricing.weights import apply
-from tiie_engine.products.series import Series
-from tiie_engine.risk.exposure import Exposure
+from tiie_engine.facade import one_by_one
 from tiie_service.events.envelope import Record
 from tiie_service.events.topics import partition_for
 from tiie_service.publishing.books import book_fields
@@ -135,63 +131,48 @@ def _same_book(got, wanted):
 
 class _Truth:
     def __init__(self, revaluer):
-        self.stamp, self.desk, self.sheet = revaluer.stamp(), revaluer.desk, revaluer.desk.sheet
-        if self.sheet:
-            self.market, self.exposure = self.sheet.market, Exposure.of_sheet(self.sheet)
-            self.figures = book_figures(self.sheet).tolist()
+        self.stamp, self.portfolio = revaluer.stamp(), revaluer.portfolio
+        if pnl := self.portfolio.pnl:
+            self.pnl, self.market, self.view = pnl, pnl.market, pnl.risk(by_trade=True)
+            self.figures = dict(zip(pnl.books, one_by_one(pnl.book_figures()), strict=True))
 
     def agrees(self, event):
         if event["market_version"] != self.stamp["market_version"] or str(event["date"]) != str(
             self.stamp["date"]
         ):
             return False
-        return not self.sheet or getattr(self, event["type"])(event)
+        return not self.portfolio.pnl or getattr(self, event["type"])(event)
 
     def _book(self, event):
-        return book_fields(event["book"], self.figures[self.sheet.books[event["book"]]], {})
-
-    def _rows(self, event):
-        return np.array([self.sheet.row_of(event["book"], each) for each in event["trade_id"]])
+        return book_fields(event["book"], self.figures[event["book"]], {})
 
     def book_pnl(self, event):
         return _same_book(event, self._book(event))
 
     def trade_pnl(self, event):
-        npv, pnl = trade_values(self.sheet, self._rows(event))
+        rows = np.array([self.pnl.row_of(event["book"], each) for each in event["trade_id"]])
+        npv, pnl = self.pnl.trade_values(rows)
         return _close(event["npv"], npv, _CENTAVO) and _close(event["pnl"], pnl, _ROUNDINGS)
 
     def curve(self, event):
-        wanted = self.market.curves[event["curve"]].discount(np.array(event["days"]))
-        return _close(event["discount"], wanted, 1e-12)
+        return _close(event["discount"], self.market.snapshot(event["curve"])["discount"], 1e-12)
 
     def future_mark(self, event):
-        return _close(
-            event["theoretical_rate"],
-            Series(event["instrument"]).theoretical_rate(self.market),
-            1e-9,
-        )
+        marks = self.market.future_marks([event["instrument"]])
+        wanted = next(mark for mark in marks if mark.instrument == event["instrument"])
+        return _close(event["theoretical_rate"], wanted.theoretical_rate, 1e-9)
 
     def close(self, event):
-        return event["levels"] == self.desk.levels()
+        return event["levels"] == self.portfolio.levels()
 
     def risk(self, event):
-        return _close(
-            list(event["ladder"].values()),
-            self.exposure.ladder[self.sheet.books[event["book"]]],
-            _CENTAVO,
-        )
+        wanted = self.view.ladder()[self.pnl.book_number(event["book"])]
+        return _close(list(event["ladder"].values()), wanted, _CENTAVO)
 
     def trade_risk(self, event):
-        rows, sensitivities = (
-            self._rows(event),
-            self.exposure.layout.sensitivities(MarketJacobian.parallel(self.market)),
-        )
-        wanted = np.where(
-            self.sheet.rows["priced"][rows],
-            apply(self.sheet.matrix[rows], sensitivities[:, 0]),
-            np.nan,
-        )
-        return _close(event["dv01"], wanted, _CENTAVO)
+        ((ids, dv01s),) = self.view.trade_dv01s([self.pnl.book_number(event["book"])])
+        wanted = dict(zip(ids, dv01s, strict=True))
+        return _close(event["dv01"], [wanted.get(each, 0) for each in event["trade_id"]], _CENTAVO)
 
     def margin(self, event):
         book = self._book(event)

@@ -164,7 +164,7 @@ def test_instances_share_the_books_whichever_partitions_their_trades_are_in(peer
 
 
 SLOW = (
-    "import time, tiie_engine.portfolio.portfolio as d, tiie_service.__main__ as m; "
+    "import time, tiie_engine.facade as d, tiie_service.__main__ as m; "
     "o = d.Portfolio.open_day; d.Portfolio.open_day = lambda *a: (time.sleep(4), o(*a)); m.main()"
 )
 

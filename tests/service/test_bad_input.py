@@ -81,14 +81,14 @@ def running():
 
 @pytest.mark.parametrize(("event", "reason", "named"), BAD.values(), ids=BAD)
 def test_is_rejected_once_with_no_effect(running, event, reason, named):
-    version = running.revaluer.desk.version
+    version = running.revaluer.portfolio.version
     (rejected,) = running.feed(event).new
     assert (rejected["type"], rejected["reason"]) == ("rejected", reason)
     assert named in rejected["message"]
     assert (
         rejected["original_base64"] and base64.b64decode(rejected["original_base64"])
     ) == encoded(event)
-    assert running.revaluer.desk.version == version
+    assert running.revaluer.portfolio.version == version
 
 
 def test_a_market_event_may_carry_fields_of_its_own(running):

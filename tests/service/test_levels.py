@@ -53,8 +53,8 @@ def test_a_fat_finger_moves_nothing(name, slip):
     level = run.level(name)
     assert [event["type"] for event in run.feed(quote(name, slip)).new] == ["rejected"]
     assert run.reasons == ["held_jump"]
-    assert run.revaluer.desk.board.held() == {name: slip}
-    assert not run.feed(quote(name, level)).revaluer.desk.board.held()
+    assert run.revaluer.portfolio.held_quotes() == {name: slip}
+    assert not run.feed(quote(name, level)).revaluer.portfolio.held_quotes()
     assert run.feed(quote(name, slip)).reasons == ["held_jump"]
 
 

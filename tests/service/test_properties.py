@@ -1,14 +1,16 @@
 """What must hold for any sequence of events."""
 
+from collections import defaultdict
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.events import Run, day, ending, fixing, next_day, opening, quote, swap
-from tests.support.markets import TODAY, days, past_fixings, quotes_for
+from tests.support.markets import TODAY, days, market, past_fixings, quotes_for
 from tests.support.portfolio import BOND_QUOTES, as_event, everything
 from tiie_engine import Market, UnpricedError
-from tiie_engine.dates.days import to_date
+from tiie_engine.dates.days import to_date, to_day
 
 CURVES = "cme"
 QUOTES = quotes_for(CURVES) | BOND_QUOTES
@@ -112,24 +114,24 @@ def test_any_sequence_ends_as_a_build_from_scratch(drawn):
             == round(event["npv"] - event["opening_npv"] + event["cash"], 2)
         )
 
-    desk = stepped.revaluer.desk
-    fixings = {
-        index: {to_date(d): rate for d, rate in rates.items()}
-        for index, rates in desk.fixings.rates.items()
-        if "." not in index
-    }
-    scratch = Market(to_date(desk.today), desk.levels(), curves=CURVES, fixings=fixings)
-    for (book, name), position in desk.ledger.positions.items():
-        if position.status == "live" and not hasattr(position.terms, "expiry"):
-            published = stepped.trades(book=book)[name]
+    portfolio = stepped.revaluer.portfolio
+    fixings = defaultdict(dict)
+    for event in (*START, *(event for some in events for event in some)):
+        if event["type"] == "fixing":
+            fixings[event["index"]][event["date"]] = event["rate"]
+    scratch = Market(portfolio.date, portfolio.levels(), curves=CURVES, fixings=fixings)
+    pnl = portfolio.pnl
+    for trade in (pnl.trade(row) for k in range(len(pnl.books)) for row in pnl.rows_of(k)):
+        if trade.status == "live" and not hasattr(trade.terms, "expiry"):
+            published = stepped.trades(book=trade.book)[trade.trade_id]
             try:
-                wanted = scratch.npv(position.terms)
+                wanted = scratch.npv(trade.terms)
             except UnpricedError:
                 assert published is None
             else:
                 assert published is None or published == pytest.approx(wanted, abs=0.006)
     for book in {book for book, _ in ours}:
-        today = {"book": book, "date": str(to_date(desk.today))}
+        today = {"book": book, "date": str(portfolio.date)}
         for last in stepped.all("book_pnl", **today)[-1:]:
             rows = stepped.trades("pnl", **today).values()
             assert sum(filter(None, rows)) == pytest.approx(last["pnl"], abs=0.1)
@@ -145,7 +147,7 @@ def held_overnight(names):
 def test_a_quiet_day_has_only_time(names, later):
     """Quiet: no quote moves, and each fixing comes in as yesterday's curves implied."""
     run = held_overnight(names)
-    implied = run.revaluer.desk.market.rolled_forward(run.revaluer.desk.today + later).fixings.rates
+    implied = market(CURVES)._fitted.rolled_forward(to_day(days(later))).fixings.rates
     new = [
         fixing(index, to_date(d), rate)
         for index in ("FTIIE", "TIIE28", "SOFR")

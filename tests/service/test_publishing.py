@@ -9,7 +9,7 @@ from tests.support.events import Run, at, encoded, opening, quote, swap, trade
 from tests.support.markets import days, past_fixings, quotes_for
 from tiie_engine import Market, Swap
 from tiie_service.events.envelope import Record
-from tiie_service.publishing.risk import RiskJob
+from tiie_service.publishing.risk_job import RiskJob
 from tiie_service.revaluer.revaluer import Revaluer, Tally
 from tiie_service.settings import Settings
 
@@ -161,11 +161,12 @@ class Live:
     def __init__(self, *events):
         settings = Settings()
         self.revaluer = Revaluer(settings, settings.curve_set(), live=True)
-        self.revaluer.now = 1e9
+        self.now = 1e9
         self.cycle(*events)
 
     def cycle(self, *events):
-        self.revaluer.now += 1
+        self.now += 1
+        self.revaluer.set_wall_clock(self.now)
         for event in events:
             topic = "tiie.trades" if "book" in event else "tiie.quotes"
             self.revaluer.accept(Record(topic, 0, 0, None, encoded(event)))
@@ -189,12 +190,12 @@ def test_a_large_books_rows_are_spread_over_cycles_that_each_carry_book_pnl():
 
 def test_pnl_goes_on_while_risk_is_out_and_risk_names_its_own_market():
     live = Live(*opening(), swap())
-    job, version = live.revaluer.hand_off(), live.revaluer.desk.version
+    job, version = live.revaluer.hand_off(), live.revaluer.portfolio.version
     kinds = {event["type"] for event in live.cycle(quote(FTIIE, 8.5), swap("later", notional=1e10))}
     assert "book_pnl" in kinds
     assert "risk" not in kinds
     assert live.revaluer.hand_off() is None
-    live.revaluer.publisher.hand_back(job, job.run())
+    live.revaluer.publisher.risk.hand_back(job, job.run())
     (risk,) = (event for event in live.cycle() if event["type"] == "risk")
     terms = Swap(index="FTIIE", side="pay", notional=1e8, fixed_rate=7.5, start=days(2), periods=26)
     assert (risk["market_version"], risk["dv01"]) == (
@@ -209,5 +210,5 @@ def test_risk_that_comes_back_after_a_day_roll_is_dropped():
     assert [
         e["date"] for e in live.cycle({"type": "day", "date": days(1)}) if e["type"] == "risk"
     ] == [str(days(0))]
-    live.revaluer.publisher.hand_back(job, job.run())
+    live.revaluer.publisher.risk.hand_back(job, job.run())
     assert live.cycle() == []

@@ -9,8 +9,8 @@ from tests.support.events import Run, opening, swap
 from tiie_engine import Market
 from tiie_service.errors import SetupError
 from tiie_service.events.inputs import TRADE_MODELS
-from tiie_service.events.outputs import OUTPUT_MODELS
-from tiie_service.revaluer import state
+from tiie_service.events.outputs import OUTPUTS
+from tiie_service.revaluer import checkpoint
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "format-1"
 INPUT = (SAMPLES / "input.jsonl").read_bytes().splitlines()
@@ -38,7 +38,7 @@ def test_all_that_release_1_knew_is_still_known():
     outputs = {event["type"] for event in OUTPUT}
     assert (len(products), len(outputs), len({json.loads(key)[0] for key in STATE})) == (14, 9, 9)
     assert products <= TRADE_MODELS.keys()
-    assert outputs <= OUTPUT_MODELS.keys()
+    assert outputs <= OUTPUTS.keys()
 
 
 def test_recorded_input_gives_the_recorded_values_with_every_field():
@@ -85,13 +85,21 @@ def test_stored_curve_snapshots_load():
     ("change", "message"),
     [
         (
-            {state.CHECKPOINT: STATE[state.CHECKPOINT].replace(b'"format":1', b'"format":2')},
+            {
+                checkpoint.CHECKPOINT: STATE[checkpoint.CHECKPOINT].replace(
+                    b'"format":1', b'"format":99'
+                )
+            },
             "from a newer release",
         ),
         ({next(key for key in STATE if key.startswith(b'["trade"')): None}, "cleanup.policy"),
         ({b"stray": b"record"}, "not ours"),
         (
-            {state.CHECKPOINT: STATE[state.CHECKPOINT].replace(b'"tasks":1', b'"tasks":3')},
+            {
+                checkpoint.CHECKPOINT: STATE[checkpoint.CHECKPOINT].replace(
+                    b'"tasks":1', b'"tasks":3'
+                )
+            },
             "written with 3 trade partitions",
         ),
     ],

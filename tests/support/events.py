@@ -4,7 +4,7 @@ import json
 
 from tests.support.markets import TODAY, days, past_fixings, quotes_for
 from tiie_service.events.envelope import Record, compact_json
-from tiie_service.events.outputs import OUTPUT_MODELS
+from tiie_service.events.outputs import OUTPUTS
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.replay import replay
 from tiie_service.settings import Settings
@@ -97,7 +97,7 @@ class Run:
         raw = [output.value for outputs in replay(records, self.revaluer) for output in outputs]
         self.new = list(map(json.loads, raw))
         for value, event in zip(raw, self.new, strict=True):
-            OUTPUT_MODELS[event["type"]].model_validate_json(value, strict=True, extra="forbid")
+            OUTPUTS[event["type"]].model.model_validate_json(value, strict=True, extra="forbid")
         self.events += self.new
         return self
 
@@ -140,4 +140,4 @@ class Run:
         }
 
     def level(self, name):
-        return self.revaluer.desk.levels().get(name)
+        return self.revaluer.portfolio.levels().get(name)

@@ -10,6 +10,7 @@ PERIOD = 28  # days in a peso coupon period: the "1" of "26x1"
 EPOCH = date(1970, 1, 1)
 EARLIEST, LATEST = date(1971, 1, 1), date(2149, 12, 31)
 SPAN = 98_000  # days that the tables cover: the longest trade from the latest date fits
+FOREVER = SPAN - 1  # later than any day that matters
 
 TENOR = r"[1-9]\d{0,3}[DWMY]"
 _ORDINAL = EPOCH.toordinal()

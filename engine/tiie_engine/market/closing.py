@@ -76,7 +76,7 @@ def _fallback(quotes: InstrumentQuotes) -> Official | None:
 
 
 def _mexder(quotes: InstrumentQuotes) -> Official | None:
-    evidence = quotes.session
+    evidence = quotes.evidence
     if evidence.range and quotes.level is not None:
         return Official(quotes.level, "mid")
     if len(evidence.indications) >= _DEALERS_NEEDED:
@@ -85,7 +85,7 @@ def _mexder(quotes: InstrumentQuotes) -> Official | None:
 
 
 def _snapshot(quotes: InstrumentQuotes) -> Official | None:
-    level = quotes.session.level
+    level = quotes.evidence.level
     return _fallback(quotes) if level is None else Official(level, "snapshot")
 
 
@@ -95,7 +95,7 @@ def _valmer(store: QuoteStore, family: str) -> dict[str, Official]:
         for name, quotes in store.instruments.items()
         if instrument(name).family.name == family
     }
-    found = {n: _from_the_window(quotes, store.window[0]) for n, quotes in tenors.items()}
+    found = {n: _from_the_window(quotes, store.window.opens) for n, quotes in tenors.items()}
     moves = {
         n: official.level - previous
         for n, official in sorted(found.items())
@@ -111,7 +111,7 @@ def _valmer(store: QuoteStore, family: str) -> dict[str, Official]:
 
 def _from_the_window(quotes: InstrumentQuotes, opens: float) -> Official | None:
     """Criteria 1 and 2: what was dealt and quoted in the last hour."""
-    evidence = quotes.session
+    evidence = quotes.evidence
     best = _Best.of(evidence.quotes, opens)
     if evidence.deals:
         side = best.within(evidence.dealt_rate)
@@ -131,17 +131,17 @@ def _from_the_window(quotes: InstrumentQuotes, opens: float) -> Official | None:
 
 def _from_the_day(quotes: InstrumentQuotes, move: float | None) -> Official | None:
     """Criterion 3. `move` is how the neighbouring tenors have moved, if any has a level."""
-    deal, previous = quotes.session.early_deal, quotes.previous
+    deal, previous = quotes.evidence.early_deal, quotes.previous
     if deal is not None and (previous is None or move is None or (deal - previous) * move >= 0):
         return Official(deal, "earlier_deal")
     if previous is not None and move is not None:
-        return Official(_Best.of(quotes.session.quotes).within(previous + move), "neighbours")
+        return Official(_Best.of(quotes.evidence.quotes).within(previous + move), "neighbours")
     return _fallback(quotes)
 
 
 def _respect_spreads(store: QuoteStore, index: str, levels: dict[int, Official]) -> None:
     spreads = [
-        (instrument(name).periods, _Best.of(quotes.session.quotes))
+        (instrument(name).periods, _Best.of(quotes.evidence.quotes))
         for name, quotes in store.instruments.items()
         if instrument(name).family.name == f"{index}.SPREAD"
     ]

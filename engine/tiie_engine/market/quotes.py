@@ -5,12 +5,22 @@ the same levels however they are batched.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from tiie_engine.errors import InputError
 from tiie_engine.market.families import FX_POINTS, FX_RATE, PRICE, RATE, LevelKind
 from tiie_engine.market.instruments import instrument
+
+_LIVE_SECONDS = 4 * 86400  # a valuation date stays open over a long weekend
+
+
+class ClosingWindow(NamedTuple):
+    """The last hour of the valuation date's market, from 13:00 to 14:00, in seconds from 1970."""
+
+    opens: float = math.inf
+    closes: float = math.inf
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +35,8 @@ class QuoteRules:
 
 @dataclass(slots=True)
 class Quote:
+    """One source's prices, in the instrument's own unit, and when it gave them."""
+
     bid: float | None = None
     ask: float | None = None
     mid: float | None = None
@@ -52,22 +64,22 @@ class InstrumentQuotes:
     """All that is known about one instrument."""
 
     sources: dict[str, Quote] = field(default_factory=dict)  # the newest last
-    level: float | None = None
-    at: float = 0.0
+    level: float | None = None  # None until the quotes give one
+    at: float = 0.0  # when it was last quoted
     previous: float | None = None  # yesterday's closing level
     held: float | None = None  # a jump that awaits confirmation
-    session: ClosingEvidence = field(default_factory=ClosingEvidence)
+    evidence: ClosingEvidence = field(default_factory=ClosingEvidence)
 
 
 class QuoteStore:
     def __init__(self, rules: QuoteRules) -> None:
         self.rules = rules
         self.instruments: dict[str, InstrumentQuotes] = {}
-        self.clock = 0.0
-        self.window = (math.inf, math.inf)  # 13:00 and 14:00 of the valuation date
-        self.moves = 0  # how many times a level has changed
-        self.touched: set[str] = set()  # instruments changed since their owner last saved them
-        self._next_expiry = 0.0
+        self.clock = 0.0  # the latest time that it has been shown
+        self.window = ClosingWindow()
+        self.changes = 0  # how many times a level has changed
+        self._unsaved: set[str] = set()  # instruments changed since the last checkpoint
+        self._next_expiry = 0.0  # no source falls silent before this time
         # Most quotes move by less than any kind's limit, and then the kind need not be looked up.
         self._calm = min(rules.max_jump, rules.max_points_jump, rules.max_price_jump / 100, 0.5)
 
@@ -77,43 +89,73 @@ class QuoteStore:
     def held(self) -> dict[str, float]:
         return {name: s.held for name, s in self.instruments.items() if s.held is not None}
 
-    def old(self, now: float) -> list[str]:
+    def old(self) -> list[str]:
         """Instruments whose level is in use although nobody has quoted it lately."""
-        limit = now - self.rules.max_age
+        limit = self.clock - self.rules.max_age
         return [
-            name for name, s in self.instruments.items() if s.level is not None and s.at < limit
+            name for name, q in self.instruments.items() if q.level is not None and q.at < limit
         ]
+
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return {name: q.evidence.range for name, q in self.instruments.items() if q.evidence.range}
+
+    def believed(self, at: float | None) -> float:
+        """A time far from the valuation date is not the market's: a past day is being sent now, or
+        a clock is wrong. Believing it would make every other quote look old."""
+        return at if at and at - self.window.opens < _LIVE_SECONDS else self.clock
+
+    def load(
+        self,
+        instruments: dict[str, InstrumentQuotes],
+        clock: float,
+        window: ClosingWindow,
+        changes: int,
+    ) -> None:
+        self.instruments, self.clock, self.window, self.changes = (
+            instruments,
+            clock,
+            window,
+            changes,
+        )
+
+    def take_unsaved(self) -> Iterator[tuple[str, InstrumentQuotes | None]]:
+        """None stands for an instrument that has been forgotten."""
+        names, self._unsaved = self._unsaved, set()
+        return ((name, self.instruments.get(name)) for name in names)
 
     def quote(self, name: str, source: str, quote: Quote, *, confirmed: bool = False) -> None:
         quotes = self._quotes_of(name)
-        if len(quotes.sources) + len(quotes.session.quotes) >= self.rules.max_sources:
-            self._admit(name, source, quotes.sources, quotes.session.quotes)
+        if len(quotes.sources) + len(quotes.evidence.quotes) >= self.rules.max_sources:
+            self._admit(name, source, quotes.sources, quotes.evidence.quotes)
         if (jump := self._jump(name, quotes, quote)) is not None:
             self._confirm(name, quotes, jump, confirmed=confirmed)
-        quotes.held, session, before_cutoff = None, quotes.session, quote.at <= self.window[1]
+        quotes.held, evidence, before_cutoff = None, quotes.evidence, quote.at <= self.window.closes
         if quote.at > self.clock or self.clock > self._next_expiry:
             self._tick(quote.at)
         quote.at = quotes.at = self.clock
         quotes.sources.pop(source, None)
         quotes.sources[source] = quote
         if (level := self._set_level(name, quotes)) is not None:
-            low, high = session.range or (level, level)
+            low, high = evidence.range or (level, level)
             if not low < level < high:
-                session.range = min(low, level), max(high, level)
+                evidence.range = min(low, level), max(high, level)
         if before_cutoff:
-            session.quotes[source], session.level = quote, session.level if level is None else level
+            evidence.quotes[source], evidence.level = (
+                quote,
+                evidence.level if level is None else level,
+            )
 
     def deal(self, name: str, rate: float, amount: float, at: float) -> None:
-        session = self._quotes_of(name).session
-        if at < self.window[0]:
-            session.early_deal = rate
-        elif at <= self.window[1]:
-            session.deals += 1
-            session.dealt += amount
-            session.dealt_rate += (rate - session.dealt_rate) * amount / session.dealt
+        evidence = self._quotes_of(name).evidence
+        if at < self.window.opens:
+            evidence.early_deal = rate
+        elif at <= self.window.closes:
+            evidence.deals += 1
+            evidence.dealt += amount
+            evidence.dealt_rate += (rate - evidence.dealt_rate) * amount / evidence.dealt
 
     def indication(self, name: str, dealer: str, rate: float) -> None:
-        indications = self._quotes_of(name).session.indications
+        indications = self._quotes_of(name).evidence.indications
         self._admit(name, dealer, indications)
         indications[dealer] = rate
 
@@ -125,17 +167,17 @@ class QuoteStore:
                 if len(quotes.sources) > 1 and quotes.at >= self.clock - self.rules.max_age:
                     self._set_level(name, quotes)
 
-    def fix(self, levels: dict[str, float]) -> None:
+    def fix(self, levels: Mapping[str, float]) -> None:
         """Official levels stand until a newer quote replaces them."""
         for name, level in levels.items():
             quotes = self._quotes_of(name)
             quotes.sources, quotes.level = {}, level
 
-    def open_day(self, closing: dict[str, float], window: tuple[float, float], now: float) -> None:
+    def open_day(self, closing: Mapping[str, float], window: ClosingWindow, now: float) -> None:
         self.window, self.clock, self._next_expiry = window, now, 0.0
-        self.touched.update(self.instruments)
+        self._unsaved.update(self.instruments)
         for name, quotes in self.instruments.items():
-            quotes.previous, quotes.held, quotes.session = (
+            quotes.previous, quotes.held, quotes.evidence = (
                 closing.get(name),
                 None,
                 ClosingEvidence(),
@@ -145,7 +187,7 @@ class QuoteStore:
 
     def forget(self, name: str) -> None:
         del self.instruments[name]
-        self.touched.add(name)
+        self._unsaved.add(name)
 
     def _quotes_of(self, name: str) -> InstrumentQuotes:
         if name not in self.instruments:
@@ -156,7 +198,7 @@ class QuoteStore:
                     "limit",
                 )
             self.instruments[name] = InstrumentQuotes()
-        self.touched.add(name)
+        self._unsaved.add(name)
         return self.instruments[name]
 
     def _admit(self, name: str, source: str, *known: dict[str, Quote] | dict[str, float]) -> None:
@@ -178,7 +220,7 @@ class QuoteStore:
             kind = instrument(name).kind
             if abs(side - level) > self._jump_limit(kind, level):
                 # Overnight anything may happen, except that the decimal point moves.
-                if quotes.session.range or slipped(side, level):
+                if quotes.evidence.range or slipped(side, level):
                     return side
             elif kind is RATE and level >= 1 and 0 < side < level / 50:  # a decimal for a percent
                 return side
@@ -208,13 +250,13 @@ class QuoteStore:
             limit = self.clock - self.rules.max_age
             if any(quote.at < limit for quote in quotes.sources.values()):
                 quotes.sources = {who: q for who, q in quotes.sources.items() if q.at >= limit}
-                self.touched.add(name)
+                self._unsaved.add(name)
             oldest = min(quote.at for quote in quotes.sources.values())
             self._next_expiry = min(self._next_expiry, oldest + self.rules.max_age)
         level = _level(quotes.sources.values())
         if level is not None and level != quotes.level:
             quotes.level = level
-            self.moves += 1
+            self.changes += 1
         return level
 
 

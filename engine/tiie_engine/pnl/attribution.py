@@ -1,137 +1,111 @@
-"""The figures of each trade that no quote can move: its opening value, its cash, and the parts of
-its P&L that come from time, fixings and amendments."""
+"""Each trade's cash, and the parts of its P&L that no quote can move.
+
+A held trade is valued, with the day's cash, on each market from the last close to now:
+
+    opening -> carried -> rolled down -> today's fixings -> today's terms -> now
+          carry     roll_down       fixing            amended          market
+
+Cash that belongs to earlier days is one subtraction: what the trade has truly paid up to its last
+balance, less what that balance has counted.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from tiie_engine.arrays import Columns, Floats
+from tiie_engine.arrays import Bools, Floats, Ints
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.pnl.markets import AttributionMarkets
-from tiie_engine.pricing.cash import cash_of, in_pesos, variation_margin
+from tiie_engine.pnl.rows import Amounts, Facts, Group
+from tiie_engine.pricing.cash import Cash, Payments
 from tiie_engine.pricing.columns import TradeColumns
 from tiie_engine.pricing.units import UnitCatalog, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply, weigh
-
-HELD, NEW, CLOSED = range(3)  # where a trade's P&L is shown
-
-# The columns that add up to a book's. `base` is the value with cash before the market moves.
-SUMMED = (
-    "opening",
-    "cash",
-    "usd_cash",
-    "margin",
-    "carry",
-    "roll_down",
-    "fixing",
-    "amended",
-    "base",
-)
-ROW = np.dtype(
-    [(name, "f8") for name in (*SUMMED, "unwind", "owed", "corrected")]
-    + [(name, "i4") for name in ("book", "needs", "booked", "since", "until", "last_day")]
-    + [("group", "i1")]
-    + [(name, "?") for name in ("current", "standing", "changed", "active", "priced")]
-)
+from tiie_engine.trades.record import TradeRecord
 
 
-class Explainer:
-    """For one day, one set of fixings and one set of units."""
+class Attribution:
+    """For one day, one set of fixings and one catalog of units."""
 
-    def __init__(self, units: UnitCatalog, steps: AttributionMarkets | None) -> None:
-        self._units, self._steps = units, steps
-        self._valuations: dict[FittedMarket, UnitValues] = {}
+    def __init__(self, catalog: UnitCatalog, markets: AttributionMarkets | None) -> None:
+        """`markets` is None on the first day, when every trade is new."""
+        self._catalog, self._markets = catalog, markets
+        self._values: dict[FittedMarket, UnitValues] = {}
 
-    def fill(
-        self, rows: Columns, trades: TradeColumns, matrix: Matrix, before: TradeColumns
-    ) -> None:
-        """`before` holds the opening terms of the rows that have `changed`."""
-        live = self._units.market
-        worth = _Worth(self, rows, trades, matrix)
-        cash, rows["margin"] = worth.cash(live), worth.margin
-        cash[0] += rows["unwind"]
-        for name in ("carry", "roll_down", "fixing", "amended", "base", "corrected"):
-            rows[name] = 0
-        if self._steps and (rows["group"] != NEW).any():
-            earlier = worth
-            if rows["changed"].any():
-                earlier = _Worth(self, rows, before, weigh(before, self._units, rows["booked"]))
-            cash += self._walk(self._steps, rows, worth, earlier)
-        rows["cash"], rows["usd_cash"] = cash
+    def amounts(
+        self,
+        records: Sequence[TradeRecord],
+        trades: TradeColumns,
+        matrix: Matrix,
+        facts: Facts,
+        opening: Floats,
+        counted: Cash,
+    ) -> Amounts:
+        """The arguments run row by row. `counted` is the cash in each trade's balance."""
+        live, markets = self._catalog.market, self._markets
+        present, amounts = _Lives(trades, matrix, facts.since, live), Amounts.zeros(trades.count)
+        amounts.opening, amounts.cash = opening, present.payments.cash(live)
+        if markets is None or not facts.since.any():
+            return amounts
+        restated = present.restated(self._in_doubt(trades, facts, markets), counted)
+        amounts.cash += restated
+
+        held, path = facts.group == Group.HELD, (markets.carried, markets.rolled_down)
+        walk = np.array([opening, *(self._worth(present, m) for m in (*path, markets.opening))])
+        on_new_terms, caught_up = walk[-1].copy(), restated.in_pesos(markets.opening)
+        from_fixings = caught_up.copy()
+        if len(amended := np.flatnonzero(held & facts.changed)):
+            # Time and fixings act on the trade as it was, and the amendment comes after them.
+            earlier = self._previous([records[k] for k in amended.tolist()], facts.since[amended])
+            walk[1:, amended] = [self._worth(earlier, m) for m in (*path, markets.opening)]
+            corrected = earlier.restated(np.ones(len(amended), bool), counted[amended])
+            from_fixings[amended] = np.nan_to_num(corrected.in_pesos(markets.opening))
+        for k in range(1, len(walk)):  # a step that cannot be valued explains nothing
+            walk[k] = np.where(np.isnan(walk[k]), walk[k - 1], walk[k])
+        on_new_terms = np.where(np.isnan(on_new_terms), walk[-1], on_new_terms)
+
+        amounts.carry, amounts.roll_down, fixing = np.where(held, np.diff(walk, axis=0), 0)
+        amounts.fixing = np.where(held, fixing + from_fixings, 0)
+        amounts.amended = np.where(held, on_new_terms - walk[-1] + caught_up - from_fixings, 0)
+        amounts.before_market = np.where(held, on_new_terms + caught_up, 0)
+        return amounts
 
     @staticmethod
-    def _walk(
-        steps: AttributionMarkets, rows: Columns, worth: "_Worth", earlier: "_Worth"
-    ) -> Floats:
-        """Fill in the parts, and return the cash that restates earlier days."""
-        path, changed = [steps.carried, steps.rolled, steps.opening], rows["changed"]
-        values = np.array([rows["opening"], *map(worth.on, path)])
-        base, corrected = values[-1].copy(), worth.corrections(steps)
-        resettled = np.zeros(len(rows))
-        if earlier is not worth:
-            values[1:] = np.where(changed, list(map(earlier.on, path)), values[1:])
-            corrected = np.where(changed, earlier.corrections(steps), corrected)
-            # A future has paid out what a swap would still hold as NPV, so new terms reach back.
-            resettled = np.nan_to_num(worth.past_margin() - earlier.past_margin()) * changed
-        for k in range(1, len(values)):  # a step that cannot be valued explains nothing
-            values[k] = np.where(np.isnan(values[k]), values[k - 1], values[k])
-        base = np.where(np.isnan(base), values[-1], base) + resettled
-        corrected[0] += rows["owed"]
-        corrected *= rows["last_day"] > 0  # a cancelled trade is owed nothing
-        rows["corrected"] = in_pesos(corrected, steps.opening)
-        held, (carry, roll_down, fixing) = rows["group"] == HELD, np.diff(values, axis=0)
-        rows["carry"], rows["roll_down"] = carry * held, roll_down * held
-        rows["fixing"] = (fixing + rows["corrected"]) * held
-        rows["amended"], rows["base"] = (
-            (base - values[-1]) * held,
-            (base + rows["corrected"]) * held,
-        )
-        rows["margin"] += resettled
-        corrected[0] += resettled
-        return corrected
+    def _in_doubt(trades: TradeColumns, facts: Facts, markets: AttributionMarkets) -> Bools:
+        """The trades whose past cash may not be what was counted. Most days there are none."""
+        missed_a_close = facts.since < markets.closing.today
+        doubt: Bools = (facts.changed | missed_a_close) & (facts.since > 0)
+        if (first := markets.first_correction) is not None:
+            doubt[trades.paid(np.full(trades.count, first), facts.since)["row"]] = True
+        return doubt
 
-    def values(self, market: FittedMarket) -> Floats:
-        valuation = self._valuations.get(market)
-        if valuation is None or valuation.layout is not self._units.layout:
-            valuation = self._valuations[market] = UnitValues(self._units.layout, market, valuation)
-        return valuation.values
+    def _previous(self, records: Sequence[TradeRecord], since: Ints) -> "_Lives":
+        live = self._catalog.market
+        lives = (record.previous.spans() if record.previous else [] for record in records)
+        trades = TradeColumns.resolve(live.conventions, lives)
+        return _Lives(trades, weigh(trades, self._catalog), since, live)
 
-    @property
-    def live(self) -> FittedMarket:
-        return self._units.market
+    def _worth(self, lives: "_Lives", market: FittedMarket) -> Floats:
+        """NPV plus the cash since the last balance."""
+        values = self._values.get(market)
+        if values is None or values.units is not self._catalog.units:
+            values = self._values[market] = UnitValues(self._catalog.units, market, values)
+        return apply(lives.matrix, values.values) + lives.payments.cash(market).in_pesos(market)
 
 
-class _Worth:
-    """Some terms' NPV plus the day's cash, on any of the day's markets."""
+class _Lives:
+    """Some trades, with their weights and with what they have paid since their balances."""
 
-    def __init__(
-        self, explainer: Explainer, rows: Columns, trades: TradeColumns, matrix: Matrix
-    ) -> None:
-        self._explainer, self._rows, self._trades, self._matrix = explainer, rows, trades, matrix
-        self._paid = trades.paid(rows["since"], rows["until"])
-        self.margin = variation_margin(
-            trades, explainer.live.fixings, rows["booked"], rows["since"], rows["until"]
-        )
+    def __init__(self, trades: TradeColumns, matrix: Matrix, since: Ints, live: FittedMarket):
+        self.matrix, self._trades, self._since, self._live = matrix, trades, since, live
+        self.payments = Payments(trades, since, np.full(trades.count, live.today), live.fixings)
 
-    def cash(self, market: FittedMarket) -> Floats:
-        cash = cash_of(self._paid, len(self._rows), market)
-        cash[0] += self.margin
-        return cash
-
-    def on(self, market: FittedMarket) -> Floats:
-        return apply(self._matrix, self._explainer.values(market)) + in_pesos(
-            self.cash(market), market
-        )
-
-    def past_margin(self) -> Floats:
-        booked, fixings = self._rows["booked"], self._explainer.live.fixings
-        return variation_margin(self._trades, fixings, booked, booked, self._rows["since"])
-
-    def corrections(self, steps: AttributionMarkets) -> Floats:
-        """What corrected fixings add to the cash that earlier days have already counted."""
-        rows, first = self._rows, steps.fixings.first_correction(steps.closing.fixings)
-        if first is None:
-            return np.zeros((2, len(rows)))
-        counted = self._trades.paid(np.maximum(rows["booked"], first - 1), rows["since"])
-        now, then = (
-            cash_of(counted, len(rows), market) for market in (steps.opening, steps.closing)
-        )
-        return np.nan_to_num(now - then)
+    def restated(self, which: Bools, counted: Cash) -> Cash:
+        """What `which` trades had truly paid by their balances, less what was `counted`."""
+        restated, live = Cash.zeros(len(which)), self._live
+        if which.any():
+            past = Payments(
+                self._trades, np.where(which, 0, self._since), self._since, live.fixings
+            )
+            restated[which] = (past.cash(live) - counted)[which]
+        return restated

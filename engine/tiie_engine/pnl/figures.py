@@ -1,88 +1,128 @@
-"""A sheet's figures as they are published: in centavos, with parts that add up exactly."""
+"""P&L as it is published: in centavos, with parts that add up exactly."""
+
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.curves.market import FittedMarket
-from tiie_engine.pnl.attribution import CLOSED, HELD, NEW, SUMMED
-from tiie_engine.pnl.table import COLUMNS, GROUPS, DailyPnlTable
-from tiie_engine.pricing.weights import apply
+from tiie_engine.pnl.rows import Amounts, Group
+from tiie_engine.pnl.table import DailyPnlTable
+
+Figure = TypeVar("Figure")  # a number, or an array with one for each book or trade
 
 PARTS = ("time", "fixing", "market", "new", "amended", "closed")
-_COUNTED = ("margin", "trades", "unpriced")
-FIGURES = ("npv", "pnl", "cash", *PARTS, "carry", "roll_down", "opening", *_COUNTED)
 _MARKET, _NEW = PARTS.index("market"), PARTS.index("new")
-_STILL = np.array([[part not in ("market", "new")] for part in PARTS])
+_MOVED_BY_QUOTES = np.array([[part in ("market", "new")] for part in PARTS])
+
+
+class PnlFigures(NamedTuple, Generic[Figure]):
+    """A book's or a trade's day so far. Money is in pesos, and is the value to the book."""
+
+    opening_npv: Figure
+    npv: Figure
+    cash: Figure
+    pnl: Figure  # npv - opening_npv + cash, and also the sum of the six PARTS
+    time: Figure  # carry + roll_down
+    fixing: Figure
+    market: Figure
+    new: Figure
+    amended: Figure
+    closed: Figure
+    carry: Figure
+    roll_down: Figure
+    futures_settled: Figure  # how much of `cash` is futures' daily settlements
+    trades: Figure  # a count
+    unpriced: Figure  # a count of those that all the rest leaves out
+
+
+def one_by_one(figures: PnlFigures[Floats]) -> list[PnlFigures[float]]:
+    return list(map(PnlFigures._make, np.array(figures).T.tolist()))
 
 
 def to_centavo(pesos: Floats) -> Floats:
-    return np.rint(pesos * 100) / 100 + 0.0  # adding zero turns -0.0 into 0.0
+    return _in_pesos(_centavos(pesos))
 
 
-def _figures(sheet: DailyPnlTable, sums: Floats, npvs: Floats) -> Floats:
-    """A row of FIGURES for each book, from its sums and NPVs by group. It works in centavos."""
-    column = dict(zip(COLUMNS, 100 * sums.transpose(2, 1, 0), strict=True))
-    opening, npv = column["opening"], 100 * npvs.T
-    cash = _cash(column, sheet.market)
-    gain = npv + cash - opening
-    carry, fixing, amended, base = (
-        column[name][HELD] for name in ("carry", "fixing", "amended", "base")
+def book_figures(table: DailyPnlTable) -> PnlFigures[Floats]:
+    totals = table.totals
+    npvs = totals.weights.times(table.values.values).reshape(-1, len(Group))
+    return _figures(table, totals.amounts, npvs, totals.trades.copy(), totals.unpriced.copy())
+
+
+def trade_figures(table: DailyPnlTable, rows: Ints) -> PnlFigures[Floats]:
+    """The same for single trades, each as if it were a book. NaN where unpriced."""
+    chosen, count = table.rows[rows], len(rows)
+    amounts, npvs = Amounts.zeros(count, len(Group)), np.zeros((count, len(Group)))
+    own_group = np.arange(count), chosen.facts.group
+    amounts[own_group], npvs[own_group] = chosen.amounts, table.npvs(rows)
+    figures = _figures(table, amounts, npvs, np.ones(count), np.zeros(count))
+    return PnlFigures(*np.where(chosen.status.priced, figures, np.nan))
+
+
+def trade_values(table: DailyPnlTable, rows: Ints) -> tuple[Floats, Floats]:
+    """NPV and P&L alone, for many trades at once."""
+    amounts, priced = table.rows.amounts, table.rows.status.priced[rows]
+    npv = np.where(priced, _centavos(table.npvs(rows)), np.nan)
+    cash = amounts.cash[rows].in_pesos(table.market)
+    return _in_pesos(npv), _in_pesos(npv - _centavos(amounts.opening[rows]) + _centavos(cash))
+
+
+def _figures(
+    table: DailyPnlTable, amounts: Amounts, npvs: Floats, trades: Floats, unpriced: Floats
+) -> PnlFigures[Floats]:
+    """`amounts` and `npvs` are by book and group. From here on all is in centavos, by group."""
+    opening_market = table.markets.opening if table.markets else table.market
+    if opening_market.foreign_currencies != table.market.foreign_currencies:
+        opening_market = table.market
+    npv, opening, cash, cash_at_open, futures = 100 * np.array(
+        [
+            npvs.T,
+            amounts.opening.T,
+            amounts.cash.in_pesos(table.market).T,
+            amounts.cash.in_pesos(opening_market).T,
+            amounts.cash.futures.T,
+        ]
     )
-    time, market = carry + column["roll_down"][HELD], npv[HELD] + cash[HELD] - base
-    parts = np.rint([time, fixing, market, gain[NEW], amended, gain[CLOSED]])
-    totals = np.rint(
-        np.array([npv, cash, opening, *(column[name] for name in _COUNTED)]).sum(axis=1)
-    )
+    held, new, closed = Group
+    carry, roll_down, fixing, amended, before_market = (
+        100 * column[:, held]
+        for column in (
+            amounts.carry, amounts.roll_down, amounts.fixing, amounts.amended, amounts.before_market
+        )
+    )  # fmt: skip
+    gain, market = npv + cash - opening, npv[held] + cash[held] - before_market
+    parts = np.rint([carry + roll_down, fixing, market, gain[new], amended, gain[closed]])
+    totals = np.rint(np.array([opening, npv, cash, futures]).sum(axis=1))
     # P&L is made of the published figures, so that a reader's own subtraction agrees with it.
-    pnl = totals[0] + totals[1] - totals[2]
-    # Rounding then leaves a centavo or two over. So that a quote moves no part but its own, those
-    # left before the market moved go to the largest still part, and the rest to a moving one.
-    still, books = parts * _STILL, np.arange(len(pnl))
+    pnl = totals[1] + totals[2] - totals[0]
+    npv_cash_and_opening_at_open = [
+        before_market - cash_at_open[held],
+        cash_at_open[held] + cash[closed],
+        -opening[held] - opening[closed],
+    ]
+    _absorb_rounding(parts, pnl, np.rint(npv_cash_and_opening_at_open).sum(axis=0))
+    carry = np.rint(carry)
+    money = _in_pesos(np.array([*totals[:3], pnl, *parts, carry, parts[0] - carry, totals[3]]))
+    return PnlFigures._make([*money, trades, unpriced])
+
+
+def _absorb_rounding(parts: Floats, pnl: Floats, pnl_at_open: Floats) -> None:
+    """Rounding leaves a centavo or two between the parts and P&L. Put them into the parts.
+
+    A quote must move no part but its own. So the centavos that were left over before the market
+    moved go to the largest part that quotes do not move, and the rest to one that they do.
+    """
+    still, books = np.where(_MOVED_BY_QUOTES, 0, parts), np.arange(len(pnl))
     largest = np.abs(still).argmax(axis=0)
-    paid = _cash(column, sheet.steps.opening if sheet.steps else sheet.market)
-    unmoved = np.rint(
-        [base - paid[HELD], paid[HELD] + cash[CLOSED], -opening[HELD] - opening[CLOSED]]
-    )
-    parts[largest, books] += unmoved.sum(axis=0) - still.sum(axis=0)
+    parts[largest, books] += pnl_at_open - still.sum(axis=0)
     moving = np.where(parts[_MARKET] != 0, _MARKET, np.where(parts[_NEW] != 0, _NEW, largest))
     parts[moving, books] += pnl - parts.sum(axis=0)
-    carry = np.rint(carry)
-    figures: Floats = np.array(
-        [totals[0], pnl, totals[1], *parts, carry, parts[0] - carry, *totals[2:]]
-    )
-    return figures.T / 100 + 0.0
 
 
-def _cash(column: dict[str, Floats], market: FittedMarket) -> Floats:
-    return (
-        column["cash"] + column["usd_cash"] * market.fx_rate("USD")
-        if market.fx_rate("USD") > 0
-        else column["cash"]
-    )
+def _centavos(pesos: Floats) -> Floats:
+    centavos: Floats = np.rint(pesos * 100)
+    return centavos
 
 
-def book_figures(sheet: DailyPnlTable) -> Floats:
-    npvs = sheet.weights.times(sheet.valuation.values).reshape(-1, GROUPS)
-    return _figures(sheet, sheet.sums, npvs)
-
-
-def trade_figures(sheet: DailyPnlTable, rows: Ints) -> Floats:
-    """The same for single trades, each as if it were a book. NaN where unpriced."""
-    facts, each = sheet.rows.take(rows), np.arange(len(rows))
-    sums, npvs = np.zeros((len(rows), GROUPS, len(COLUMNS))), np.zeros((len(rows), GROUPS))
-    sums[each, facts["group"], : len(SUMMED)] = np.array([facts[name] for name in SUMMED]).T
-    npvs[each, facts["group"]] = apply(sheet.matrix[rows], sheet.valuation.values)
-    return np.where(facts["priced"][:, None], _figures(sheet, sums, npvs), np.nan)
-
-
-def trade_values(sheet: DailyPnlTable, rows: Ints) -> tuple[Floats, Floats]:
-    """NPV and P&L alone, for many trades at once."""
-    matrix, values, facts = sheet.matrix, sheet.valuation.values, sheet.rows
-    # Picking rows out of the matrix costs more than multiplying a few that are not wanted.
-    npv = apply(matrix, values)[rows] if 4 * len(rows) > len(facts) else apply(matrix[rows], values)
-    cash = facts["cash"][rows]
-    if sheet.market.fx_rate("USD") > 0:
-        cash = cash + facts["usd_cash"][rows] * sheet.market.fx_rate("USD")
-    npv = np.where(facts["priced"][rows], np.rint(npv * 100), np.nan)
-    pnl = npv - np.rint(facts["opening"][rows] * 100) + np.rint(cash * 100)
-    return npv / 100 + 0.0, pnl / 100 + 0.0
+def _in_pesos(centavos: Floats) -> Floats:
+    return centavos / 100 + 0.0  # adding zero turns -0.0 into 0.0

@@ -19,11 +19,16 @@ class AttributionMarkets:
         return self.closing.rolled_forward(self.today)
 
     @cached_property
-    def rolled(self) -> FittedMarket:
+    def rolled_down(self) -> FittedMarket:
         """Today on yesterday's quotes. The step to here is roll-down."""
         return self.closing.recalibrated(self.closing.levels, self.carried.fixings, self.today)
 
     @cached_property
     def opening(self) -> FittedMarket:
         """The same with today's fixings. Whatever is left after this step is the market."""
-        return self.rolled.recalibrated(self.closing.levels, self.fixings)
+        return self.rolled_down.recalibrated(self.closing.levels, self.fixings)
+
+    @cached_property
+    def first_correction(self) -> int | None:
+        """The first day whose fixing is not what it was at the close."""
+        return self.fixings.first_correction(self.closing.fixings)

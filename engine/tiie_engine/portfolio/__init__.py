@@ -1,1 +1,1 @@
-"""Books through time: versions of trades, day rolls, P&L and its explanation."""
+"""A market and its books through time: their state, a revaluation, and the day roll."""

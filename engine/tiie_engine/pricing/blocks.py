@@ -1,6 +1,6 @@
 """Units: the few things whose values, suitably weighted, make up every trade's.
 
-A part is a group of units that depend on the same curves and are valued together.
+A block is a group of units that depend on the same curves and are valued together.
 """
 
 from collections.abc import Hashable, Sequence
@@ -15,7 +15,7 @@ from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.products.base import Mark
+from tiie_engine.products.security import Inputs, Security
 
 
 class Block(Protocol):
@@ -32,8 +32,8 @@ class Block(Protocol):
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats: ...
 
-    def why_not(self, position: int, market: FittedMarket) -> str | None:
-        """Why the unit at `position` is NaN; None if it is another part's."""
+    def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
+        """Why the unit at `position` is NaN; None if it is another block's."""
 
 
 class Coupons:
@@ -95,7 +95,7 @@ class Coupons:
             )
         return sensitivities
 
-    def why_not(self, position: int, market: FittedMarket) -> str | None:
+    def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
         for k in np.flatnonzero(self.positions == position):
             start, end, pay = (
                 int(days[k]) for days in (self.periods.start, self.periods.end, self.periods.pay)
@@ -104,26 +104,33 @@ class Coupons:
         return None
 
 
-class Marks:
+class Securities:
     """Prices of futures series and of bonds: one a series or issue, however many hold it."""
 
-    def __init__(self, marks: Sequence[Mark], positions: Ints) -> None:
-        self.marks, self.positions = marks, positions
+    def __init__(self, securities: Sequence[Security], positions: Ints) -> None:
+        self._securities, self.positions = securities, positions
+        each = [security.inputs for security in securities]
+        self.declared = Inputs(
+            tuple({name for inputs in each for name in inputs.quotes}),
+            tuple({name for inputs in each for name in inputs.currencies}),
+            tuple({name for inputs in each for name in inputs.indices}),
+        )
+        self._levels = self.declared.levels()
 
     def inputs(self, market: FittedMarket) -> Hashable:
-        quoted = tuple(market.levels.get(mark.name) for mark in self.marks)
-        curves = market.discount("MXN"), market.projection("TIIE28"), market.projection("FTIIE")
-        return market.fixings, curves, quoted
+        levels = tuple(map(market.levels.get, self._levels))
+        curves = tuple(map(market.curves.get, sorted(self.declared.curves(market))))
+        return market.fixings, levels, curves
 
     def values(self, market: FittedMarket) -> Floats:
-        return np.array([mark.price(market) for mark in self.marks])
+        return np.array([security.price(market) for security in self._securities])
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
-        return np.array([mark.sensitivities(jacobian) for mark in self.marks])
+        return np.array([security.sensitivities(jacobian) for security in self._securities])
 
-    def why_not(self, position: int, market: FittedMarket) -> str | None:
+    def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
         found = np.flatnonzero(self.positions == position).tolist()
-        return self.marks[found[0]].why_not(market) if found else None
+        return self._securities[found[0]].why_unpriced(market) if found else None
 
 
 class Peso:
@@ -140,5 +147,5 @@ class Peso:
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         return np.zeros((1, jacobian.width))
 
-    def why_not(self, position: int, market: FittedMarket) -> str | None:
+    def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
         return None

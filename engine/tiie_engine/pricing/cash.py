@@ -1,60 +1,100 @@
-"""What trades have paid: coupons, exchanges, fees and futures' variation margin."""
+"""What trades have paid: coupons, exchanges, fees and futures' daily settlements."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Ints, Table
+from tiie_engine.arrays import Columns, Floats, Ints, Table
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import SPAN
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.pricing.columns import TradeColumns, kinds
-from tiie_engine.products.series import Series
+from tiie_engine.pricing.columns import TradeColumns, kinds, within_span
+from tiie_engine.products.security import SettledDaily
+
+_PESOS = CURRENCIES.index("MXN")
 
 
-def cash_of(flows: Table, count: int, market: FittedMarket) -> Floats:
-    """Paid flows by currency (pesos first) and row."""
-    cash = np.zeros((len(CURRENCIES), count))
-    for currency, index, some in kinds(flows):
-        amounts = some["size"] * (
-            market.interest(index, some["start"], some["end"]) if index else 1
-        )
-        cash[int(currency == "USD")] += np.bincount(some["row"], amounts, count)
-    return cash
+@dataclass
+class Cash(Columns):
+    """What the book has received, less what it has paid. NaN where a fixing is missing."""
+
+    by_currency: Floats  # a column for each of CURRENCIES, in that currency
+    futures: Floats  # how much of the pesos is futures' daily settlements
+
+    @staticmethod
+    def zeros(*shape: int) -> "Cash":
+        return Cash(np.zeros((*shape, len(CURRENCIES))), np.zeros(shape))
+
+    def in_pesos(self, market: FittedMarket) -> Floats:
+        """NaN only where there is an amount in a currency that the market cannot convert."""
+        pesos = self.by_currency[..., _PESOS]
+        for k, currency in enumerate(CURRENCIES):
+            if k != _PESOS and (amounts := self.by_currency[..., k]).any():
+                pesos = np.where(amounts == 0, pesos, pesos + amounts * market.fx_rate(currency))
+        return pesos
+
+    @property
+    def foreign(self) -> Floats:
+        """`by_currency` without the pesos: what moves with exchange rates."""
+        return np.where(np.arange(len(CURRENCIES)) == _PESOS, 0.0, self.by_currency)
 
 
-def in_pesos(cash: Floats, market: FittedMarket) -> Floats:
-    pesos: Floats = np.where(cash[1] == 0, cash[0], cash[0] + cash[1] * market.fx_rate("USD"))
-    return pesos
+class Payments:
+    """What some trades pay, each in its own window of days (after, until]."""
+
+    def __init__(self, trades: TradeColumns, after: Ints, until: Ints, fixings: Fixings) -> None:
+        self._flows, self._count = trades.paid(after, until), trades.count
+        self._settled = _daily_settlements(trades, fixings, after, until)
+
+    def cash(self, market: FittedMarket) -> Cash:
+        """With the floating coupons on that market's fixings."""
+        cash = Cash(np.zeros((self._count, len(CURRENCIES))), self._settled)
+        for currency, index, flows in kinds(self._flows):
+            sums = np.bincount(flows["row"], _amounts(flows, index, market), self._count)
+            cash.by_currency[:, CURRENCIES.index(currency)] += sums
+        cash.by_currency[:, _PESOS] += self._settled
+        return cash
+
+    def why_unknown(self, market: FittedMarket) -> str | None:
+        """Why the first flow that has no value in pesos has none."""
+        for currency, index, flows in kinds(self._flows):
+            unknown = np.isnan(_amounts(flows, index, market) * market.fx_rate(currency))
+            for flow in flows[unknown]:
+                start, end = int(flow["start"]), int(flow["end"])
+                return market.why_not(currency, market.today, index, start, end)
+        return None
 
 
-def reference_prices(trades: TradeColumns, fixings: Fixings, booked: Ints, days: Ints) -> Floats:
-    """For each holding, the price from which it counts on its row's day.
+def reference_prices(trades: TradeColumns, fixings: Fixings, days: Ints) -> Floats:
+    """For each holding, the price from which its value counts on its entry of `days`.
 
-    That is the last settlement since it was booked, or else the traded price. It is NaN for a
-    series that expired without one, and zero for a bond.
+    For a future that is the last settlement since it was booked, or else the traded price. It is
+    NaN if the series has expired with no such settlement. For a bond it is zero.
     """
     held = trades.holdings
-    keys = held["mark"].astype(int) * SPAN + days[held["row"]]
-    distinct, inverse = np.unique(keys, return_inverse=True)
+    distinct, inverse = np.unique(held["security"].astype(int) * SPAN + days, return_inverse=True)
     found = np.zeros((len(distinct), 3))
     for k, key in enumerate(distinct.tolist()):
-        mark, day = trades.marks[key // SPAN], key % SPAN
-        if isinstance(mark, Series):
-            found[k] = (*mark.settled(fixings, day), mark.expiry < day)
-    settled, price, expired = found[inverse].T
-    return np.where(
-        settled > booked[held["row"]], price, np.where(expired, np.nan, held["traded_price"])
-    )
+        security, day = trades.securities[key // SPAN], key % SPAN
+        if isinstance(security, SettledDaily):
+            found[k] = (*security.last_settlement(fixings, day), security.expiry < day)
+    settled_on, price, expired = found[inverse].T
+    unsettled = np.where(expired, np.nan, held["traded_price"])
+    return np.where(settled_on > held["booked"], price, unsettled)
 
 
-def variation_margin(
-    trades: TradeColumns, fixings: Fixings, booked: Ints, after: Ints, until: Ints
-) -> Floats:
-    """By row, the daily settlements that became cash in (after, until]."""
+def _daily_settlements(trades: TradeColumns, fixings: Fixings, after: Ints, until: Ints) -> Floats:
+    """A close's settlement is cash on the next day, so these add up to a change in reference."""
     held = trades.holdings
     if not len(held):
         return np.zeros(trades.count)
-    moved = reference_prices(trades, fixings, booked, until) - reference_prices(
-        trades, fixings, booked, after
-    )
-    return np.bincount(held["row"], held["quantity"] * moved, trades.count).astype(float)
+    opens, closes = within_span(held, after, until)
+    moved = reference_prices(trades, fixings, closes) - reference_prices(trades, fixings, opens)
+    settled = np.where(closes > opens, held["quantity"] * moved, 0)
+    return np.bincount(held["row"], settled, trades.count).astype(float)
+
+
+def _amounts(flows: Table, index: str | None, market: FittedMarket) -> Floats:
+    sizes: Floats = flows["size"]
+    return sizes * market.interest(index, flows["start"], flows["end"]) if index else sizes

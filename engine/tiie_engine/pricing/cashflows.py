@@ -36,21 +36,19 @@ class Cashflow:
 
 
 def cashflows(product: Product, market: FittedMarket, booked: int | None = None) -> list[Cashflow]:
-    """The present values add up to the trade's NPV."""
+    """The present values add up to the trade's NPV. `booked` is the close before its first day."""
     conventions = market.conventions
-    rows = [
-        row for leg in (*product.legs(conventions), *product.fees()) for row in _rows(leg, market)
-    ]
+    legs = (*product.legs(conventions), *product.upfront())
+    rows = [row for leg in legs for row in _rows(leg, market)]
     rows.sort(key=lambda row: row.pays or date.max)
     holdings = product.holdings(conventions)
-    today = np.array([market.today])
-    trades = TradeColumns.resolve(conventions, [product])
-    bases = reference_prices(trades, market.fixings, np.array([booked or market.today]), today)
-    for (mark, quantity, _), basis in zip(holdings, bases, strict=True):
-        value = _known(quantity * (mark.price(market) - basis))
+    trades = TradeColumns.of(conventions, [product], booked or market.today)
+    references = reference_prices(trades, market.fixings, np.full(len(holdings), market.today))
+    for (security, quantity, _), reference in zip(holdings, references, strict=True):
+        value = _known(quantity * (security.price(market) - reference))
         rows.append(
             Cashflow(
-                mark.name, "MXN", "marked", notional=quantity, amount=value, present_value=value
+                security.name, "MXN", "marked", notional=quantity, amount=value, present_value=value
             )
         )
     return rows

@@ -1,148 +1,152 @@
 """Trades as columns: terms resolved to dates once, and good on any valuation date.
 
-This is the only place that loops over trades, and it runs when they are booked, not on a tick.
+This is the only place that loops over trades' terms. It runs when they are booked, not on a tick.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tiie_engine.arrays import Growing, Ints, Table, table
 from tiie_engine.dates.calendars import ROLLS, Roll
-from tiie_engine.dates.days import PERIOD
+from tiie_engine.dates.days import FOREVER, PERIOD
 from tiie_engine.market.conventions import INDICES, Conventions
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.leg_sums import swap_periods
-from tiie_engine.products.base import Leg, Mark, Product
-from tiie_engine.products.bonds import Issue
-from tiie_engine.products.series import Series
+from tiie_engine.products.base import Leg, Product
+from tiie_engine.products.security import Security
 
-# A swap's `family` and a flow's `kind` are places in these lists.
-FAMILIES: list[tuple[str, Roll]] = [
-    (index, roll) for index in ("TIIE28", "FTIIE") for roll in ROLLS
-]
+
+class Span(NamedTuple):
+    """A stretch of a trade's life: it has `share` of what `terms` pay in (`after`, `until`].
+
+    Most trades are one span. An amendment or an unwind ends one, and may start another.
+    """
+
+    terms: Product
+    booked: int  # the close before the trade's first day: a future counts only later settlements
+    after: int
+    until: int = FOREVER
+    share: float = 1.0
+
+
+# A swap's `style` and a flow's `kind` are places in these lists.
+STYLES: list[tuple[str, Roll]] = [(index, roll) for index in ("TIIE28", "FTIIE") for roll in ROLLS]
 KINDS: list[tuple[str, str | None]] = [(currency, None) for currency in CURRENCIES]
 KINDS += [(index.currency, index.name) for index in INDICES.values()]
-_FAMILY = {family: k for k, family in enumerate(FAMILIES)}
+_STYLE = {style: k for k, style in enumerate(STYLES)}
 
+# In each table `row` is the trade, and `after` and `until` are those of the span.
 SWAP = np.dtype(
     [
         ("row", "i4"),
-        ("family", "i1"),
-        ("start", "i4"),
+        ("style", "i1"),
+        ("start", "i4"),  # unadjusted
         ("periods", "i4"),
-        ("notional", "f8"),
-        ("rate", "f8"),
+        ("notional", "f8"),  # positive if the book receives the floating leg
+        ("rate", "f8"),  # the fixed rate less the spread
+        ("after", "i4"),
+        ("until", "i4"),
     ]
 )
 FLOW = np.dtype(
     [
         ("row", "i4"),
         ("kind", "i1"),
-        ("discounted", "?"),
+        ("discounted", "?"),  # whether it counts in NPV until it is paid
         ("start", "i4"),
         ("end", "i4"),
         ("pay", "i4"),
-        ("size", "f8"),
+        ("size", "f8"),  # the amount, or the notional on which an index pays
     ]
 )
-HOLDING = np.dtype([("row", "i4"), ("mark", "i4"), ("quantity", "f8"), ("traded_price", "f8")])
+HOLDING = np.dtype(
+    [
+        ("row", "i4"),
+        ("security", "i4"),  # a place in `securities`
+        ("quantity", "f8"),
+        ("traded_price", "f8"),
+        ("booked", "i4"),
+        ("after", "i4"),
+        ("until", "i4"),
+    ]
+)
+
+# Holidays and payment lags put a coupon's payment within this many days of its unadjusted end.
+_MOST_DAYS_LATE, _MOST_DAYS_EARLY = 21, 7
 
 
 @dataclass(frozen=True, slots=True)
 class TradeColumns:
-    """`count` trades, numbered by `row`. Each table is in row order."""
+    """`count` trades. Regular swaps stay whole, and all else is broken into flows and holdings."""
 
     conventions: Conventions
     count: int
     swaps: Table
-    flows: Table  # `size` is an amount, or the notional on which an index pays
+    flows: Table
     holdings: Table
-    marks: list[Mark]
+    securities: list[Security]
 
     @staticmethod
-    def resolve(conventions: Conventions, products: Iterable[Product | None]) -> "TradeColumns":
-        """None stands for a trade with nothing in it."""
+    def of(conventions: Conventions, products: Iterable[Product], today: int) -> "TradeColumns":
+        """As if each were booked today."""
+        return TradeColumns.resolve(conventions, ([Span(each, today, 0)] for each in products))
+
+    @staticmethod
+    def resolve(conventions: Conventions, lives: Iterable[Sequence[Span]]) -> "TradeColumns":
         swaps, flows, holdings, count = [], [np.zeros(0, FLOW)], [], 0
-        marks: dict[Mark, int] = {}
-        for row, product in enumerate(products):
+        securities: dict[Security, int] = {}
+        for row, spans in enumerate(lives):
             count += 1
-            if product is None:
-                continue
-            legs = product.fees()
-            if regular := product.regular(conventions):
-                swaps.append((row, _FAMILY[regular[:2]], *regular[2:]))
-            else:
-                legs += product.legs(conventions)
-                for mark, *position in product.holdings(conventions):
-                    holdings.append((row, marks.setdefault(mark, len(marks)), *position))
-            for leg in legs:
-                flows += _leg_flows(row, leg)
+            for span in spans:
+                terms, booked, after, until, share = span
+                legs = terms.upfront()
+                if regular := terms.regular(conventions):
+                    index, roll, start, periods, notional, rate = regular
+                    style = _STYLE[index, roll]
+                    swaps.append((row, style, start, periods, share * notional, rate, after, until))
+                else:
+                    own_legs, held = terms.legs(conventions), terms.holdings(conventions)
+                    if not own_legs and not held:
+                        raise NotImplementedError(f"{terms!r} has neither legs nor holdings")
+                    legs += own_legs
+                    for security, quantity, price in held:
+                        place = securities.setdefault(security, len(securities))
+                        holdings.append((row, place, share * quantity, price, booked, after, until))
+                for leg in legs:
+                    flows += _leg_flows(row, leg, span)
         return TradeColumns(
             conventions,
             count,
             np.array(swaps, SWAP),
             np.concatenate(flows, dtype=FLOW),
             np.array(holdings, HOLDING),
-            list(marks),
+            list(securities),
         )
 
-    def families(self) -> Iterator[tuple[str, Roll, Table]]:
-        for k in np.flatnonzero(np.bincount(self.swaps["family"])):
-            yield *FAMILIES[k], self.swaps[self.swaps["family"] == k]
-
     def last_days(self) -> Ints:
-        """The day of each trade's last flow."""
-        last = np.zeros(self.count, int)
-        for index, roll, swaps in self.families():
+        """The day of each trade's last cash; zero if it has none."""
+        last, held = np.zeros(self.count, int), self.holdings
+        for index, roll, swaps in styles(self.swaps):
             final = swaps["start"] + PERIOD * (swaps["periods"] - 1)
-            last[swaps["row"]] = swap_periods(self.conventions, index, roll, final).pay
+            pays = swap_periods(self.conventions, index, roll, final).pay
+            np.maximum.at(last, swaps["row"], np.minimum(pays, swaps["until"]))
         np.maximum.at(last, self.flows["row"], self.flows["pay"])
-        if self.marks:
-            np.maximum.at(
-                last,
-                self.holdings["row"],
-                np.array(list(map(_last_day, self.marks)))[self.holdings["mark"]],
-            )
+        if self.securities:
+            ends = np.array([each.last_day for each in self.securities])[held["security"]]
+            np.maximum.at(last, held["row"], np.minimum(ends, held["until"]))
         return last
 
     def paid(self, after: Ints, until: Ints) -> Table:
         """The flows, swaps' coupons among them, paid in each row's own window (after, until]."""
-        found = [self.flows]
-        for index, roll, swaps in self.families():
-            # Holidays and lags move a payment by well under three weeks on, or one week back.
-            first = np.maximum(-((swaps["start"] + 21 - after[swaps["row"]]) // PERIOD), 1)
-            last = np.minimum(
-                (until[swaps["row"]] + 7 - swaps["start"]) // PERIOD, swaps["periods"]
-            )
-            counts = np.maximum(last - first + 1, 0)
-            each = np.repeat(np.arange(len(swaps)), counts)
-            number = first[each] + np.arange(len(each)) - (np.cumsum(counts) - counts)[each]
-            row, notional = swaps["row"][each], swaps["notional"][each]
-            periods = swap_periods(
-                self.conventions, index, roll, swaps["start"][each] + PERIOD * (number - 1)
-            )
-            due = np.flatnonzero((periods.pay > after[row]) & (periods.pay <= until[row]))
-            fixed = -notional * swaps["rate"][each] * periods.accrual / 100
-            found += [
-                table(
-                    FLOW,
-                    len(due),
-                    row=row[due],
-                    kind=KINDS.index(("MXN", floats)),
-                    size=size[due],
-                    start=periods.start[due],
-                    end=periods.end[due],
-                    pay=periods.pay[due],
-                )
-                for floats, size in ((None, fixed), (index, notional))
-            ]
-        flows = np.concatenate(found, dtype=FLOW)
-        due_flows: Table = flows[
-            (flows["pay"] > after[flows["row"]]) & (flows["pay"] <= until[flows["row"]])
-        ]
-        return due_flows
+        row, pay = self.flows["row"], self.flows["pay"]
+        found = [self.flows[(pay > after[row]) & (pay <= until[row])]]
+        for index, roll, swaps in styles(self.swaps):
+            window = within_span(swaps, after, until)
+            found += _coupons(self.conventions, index, roll, swaps, *window)
+        return np.concatenate(found, dtype=FLOW)
 
 
 class GrowingTradeColumns:
@@ -150,27 +154,29 @@ class GrowingTradeColumns:
 
     def __init__(self, conventions: Conventions) -> None:
         self._conventions, self._count = conventions, 0
-        self._tables = Growing(SWAP), Growing(FLOW), Growing(HOLDING)
-        self._marks: dict[Mark, int] = {}
+        self._swaps, self._flows, self._holdings = Growing(SWAP), Growing(FLOW), Growing(HOLDING)
+        self._securities: dict[Security, int] = {}
 
     def extend(self, batch: TradeColumns) -> None:
-        for grown, new in zip(
-            self._tables, (batch.swaps, batch.flows, batch.holdings), strict=True
-        ):
-            grown.extend(new)
-            grown.array[len(grown) - len(new) :]["row"] += self._count
-        if batch.marks:
-            numbers = np.array(
-                [self._marks.setdefault(mark, len(self._marks)) for mark in batch.marks]
-            )
-            self._tables[2].array[-len(batch.holdings) :]["mark"] = numbers[batch.holdings["mark"]]
+        known, holdings = self._securities, batch.holdings.copy()
+        places = [known.setdefault(security, len(known)) for security in batch.securities]
+        holdings["security"] = np.array(places, int)[holdings["security"]]
+        tables = (self._swaps, batch.swaps), (self._flows, batch.flows), (self._holdings, holdings)
+        for grown, new in tables:
+            if len(new):
+                grown.extend(new)
+                grown.array[-len(new) :]["row"] += self._count
         self._count += batch.count
 
     def whole(self) -> TradeColumns:
-        swaps, flows, holdings = (grown.array for grown in self._tables)
-        return TradeColumns(
-            self._conventions, self._count, swaps, flows, holdings, list(self._marks)
-        )
+        tables = self._swaps.array, self._flows.array, self._holdings.array
+        return TradeColumns(self._conventions, self._count, *tables, list(self._securities))
+
+
+def styles(swaps: Table) -> Iterator[tuple[str, Roll, Table]]:
+    """Swaps by index and roll."""
+    for k in np.flatnonzero(np.bincount(swaps["style"])):
+        yield *STYLES[k], swaps[swaps["style"] == k]
 
 
 def kinds(flows: Table) -> Iterator[tuple[str, str | None, Table]]:
@@ -179,28 +185,60 @@ def kinds(flows: Table) -> Iterator[tuple[str, str | None, Table]]:
         yield *KINDS[k], flows[flows["kind"] == k]
 
 
-def _leg_flows(row: int, leg: Leg) -> list[Table]:
-    parts: list[tuple[str | None, object]] = [(leg.index, leg.notional)] if leg.index else []
+def within_span(entries: Table, after: Ints, until: Ints) -> tuple[Ints, Ints]:
+    """For swaps or holdings, the overlap of their row's window with their own span."""
+    row = entries["row"]
+    return np.maximum(after[row], entries["after"]), np.minimum(until[row], entries["until"])
+
+
+def _coupons(
+    conventions: Conventions, index: str, roll: Roll, swaps: Table, after: Ints, until: Ints
+) -> list[Table]:
+    """The fixed and the floating coupons that each swap pays in its window."""
+    # Coupon n ends on start + 28n. Take those that might fall in the window, then adjust them.
+    first = np.maximum(-((swaps["start"] + _MOST_DAYS_LATE - after) // PERIOD), 1)
+    last = np.minimum((until + _MOST_DAYS_EARLY - swaps["start"]) // PERIOD, swaps["periods"])
+    counts = np.where(until > after, np.maximum(last - first + 1, 0), 0)
+    each = np.repeat(np.arange(len(swaps)), counts)
+    number = first[each] + np.arange(len(each)) - (np.cumsum(counts) - counts)[each]
+    periods = swap_periods(conventions, index, roll, swaps["start"][each] + PERIOD * (number - 1))
+    due = np.flatnonzero((periods.pay > after[each]) & (periods.pay <= until[each]))
+    if not len(due):
+        return []
+    paying, periods = swaps[each[due]], periods[due]
+    fixed = -paying["notional"] * paying["rate"] * periods.accrual / 100
+    dates = {"start": periods.start, "end": periods.end, "pay": periods.pay}
+    return [
+        table(FLOW, len(due), row=paying["row"], kind=_kind("MXN", floats), size=size, **dates)
+        for floats, size in ((None, fixed), (index, paying["notional"]))
+    ]
+
+
+def _leg_flows(row: int, leg: Leg, span: Span) -> list[Table]:
+    """A floating leg with a spread makes two flows a period: the index's, and the spread's."""
+    sizes: dict[str | None, Table] = {leg.index: leg.notional} if leg.index else {}
     if not leg.index or leg.rate:
-        parts.append((None, leg.fixed))
-    periods = leg.periods
+        sizes[None] = leg.fixed
+    own = np.flatnonzero((leg.periods.pay > span.after) & (leg.periods.pay <= span.until))
+    periods = leg.periods[own]
     return [
         table(
             FLOW,
-            len(periods.pay),
+            len(own),
             row=row,
-            kind=KINDS.index((leg.currency, index)),
+            kind=_kind(leg.currency, index),
             discounted=leg.discounted,
             start=periods.start,
             end=periods.end,
             pay=periods.pay,
-            size=size,
+            size=span.share * size[own],
         )
-        for index, size in parts
+        for index, size in sizes.items()
     ]
 
 
-def _last_day(mark: Mark) -> int:
-    if isinstance(mark, Issue):
-        return mark.maturity
-    return mark.expiry + 1 if isinstance(mark, Series) else 0  # the last margin moves a day later
+def _kind(currency: str, index: str | None) -> int:
+    if (currency, index) not in KINDS:
+        what = f"{currency} on {index}" if index else currency
+        raise NotImplementedError(f"nothing values flows of {what}: see CURRENCIES and INDICES")
+    return KINDS.index((currency, index))

@@ -1,9 +1,11 @@
 """Regular swaps priced by look-ups, whatever their length.
 
-Every swap's unadjusted dates lie on one of 28 lattices: its start, plus multiples of 28 days. So we
-value the period that starts on each day once, and keep running sums down each lattice. A leg is
-then the difference of two sums. Only a coupon that has begun to accrue is valued apart, so that a
-missing fixing touches no swap but those that need it.
+We value the 28-day period that starts on each day, once. S(d) is the sum of those values over the
+periods that start on d - 28, d - 56 and so on. A leg from `start` to `end` is then S(end) -
+S(start). There is one such sum for the annuity, and one for the floating leg.
+
+A floating coupon that has begun to accrue is left out of the sums and valued apart, so that a
+missing fixing touches only the swaps that need it.
 """
 
 from collections.abc import Hashable
@@ -19,7 +21,11 @@ from tiie_engine.dates.schedules import Schedule, schedule_28d
 from tiie_engine.market.conventions import INDICES, Conventions
 from tiie_engine.pricing.blocks import Coupons
 
-BEGUN_ROWS = 3  # no period past these has begun; none before the first is still unpaid
+# The days are laid out 28 to a lap, from two laps before today. A period that starts before the
+# first lap has been paid, however late it pays. Today opens the third lap, so a period that starts
+# in the fourth has not begun, even if its start is adjusted back by a few days.
+_LAPS_BEFORE_TODAY, _LAPS_BEGUN = 2, 3
+_LAPS_PAST_THE_CURVE = 3
 
 
 def swap_periods(conventions: Conventions, index: str, roll: Roll, starts: Ints) -> Schedule:
@@ -28,44 +34,42 @@ def swap_periods(conventions: Conventions, index: str, roll: Roll, starts: Ints)
 
 
 class LegSums:
-    """Units: the annuity summed up to each unadjusted day, then the floating leg likewise."""
+    """A block of units for one index and roll: the annuity's S(d) for each day, then the floating
+    leg's. Each is for a notional of 1, and the annuity for a rate of 100%."""
 
     def __init__(self, market: FittedMarket, index: str, roll: Roll, offset: int) -> None:
-        self.index, self._first_day = index, market.today - 2 * PERIOD
-        # The last sums lie past the curves' reach: they are NaN, and longer swaps clip to them.
+        """`offset` is the position of its first unit."""
+        today, self._index = market.today, index
+        self._first_day = today - _LAPS_BEFORE_TODAY * PERIOD
+        # The last sums lie past the curves' end. They are NaN, and longer swaps clip to them.
         max_day = min(market.discount("MXN").max_day, market.projection(index).max_day)
-        self._rows = max_day // PERIOD + BEGUN_ROWS + 3
-        self.half = (self._rows + 1) * PERIOD
-        self.offset, self.positions = offset, slice(offset, offset + 2 * self.half)
-        unmoved = self._first_day + np.arange(self._rows * PERIOD)
-        self.periods = periods = swap_periods(market.conventions, index, roll, unmoved)
-        unpaid, ahead = periods.pay > market.today, periods.start > market.today
-        self.running = (unpaid & ~ahead)[: BEGUN_ROWS * PERIOD]
-        self._accrual = periods.accrual * unpaid
-        self._wait = (periods.pay - market.today) * unpaid
-        self._begun = np.flatnonzero(~ahead)
-        today = np.full(len(unmoved), market.today)
-        self._floating = Coupons(
-            "MXN",
-            index,
-            Schedule(
-                *(
-                    np.where(ahead, days, today)
-                    for days in (periods.start, periods.end, periods.pay)
-                )
-            ),
-            np.zeros(0, int),
-        )
+        self._laps = _LAPS_BEGUN + max_day // PERIOD + _LAPS_PAST_THE_CURVE
+        self._days = (self._laps + 1) * PERIOD
+        self.annuities_at, self.floating_at = offset, offset + self._days
+        self.size = 2 * self._days
+        self.positions = slice(offset, offset + self.size)
+
+        starts = self._first_day + np.arange(self._laps * PERIOD)
+        self._periods = periods = swap_periods(market.conventions, index, roll, starts)
+        unpaid, begun = periods.pay > today, periods.start <= today
+        self._running, self._begun = unpaid & begun, np.flatnonzero(begun)
+        self._accrual = np.where(unpaid, periods.accrual, 0)
+        self._wait = np.where(unpaid, periods.pay - today, 0)
+        ahead = (np.where(begun, today, days) for days in (periods.start, periods.end, periods.pay))
+        self._floating = Coupons("MXN", index, Schedule(*ahead), np.zeros(0, int))
 
     def place(self, days: Ints) -> Ints:
-        """Where the sum up to each unadjusted day is, in either half; negative if long past."""
-        return np.minimum(days - self._first_day, self.half - 1)
+        """Where S(d) is within either leg, for unadjusted days; negative for those long past."""
+        return np.minimum(days - self._first_day, self._days - 1)
+
+    def running_periods(self, first: Ints, last: Ints) -> tuple[Ints, Schedule]:
+        """Of swaps from place `first` to place `last`: the periods begun and unpaid, and whose."""
+        places = first % PERIOD + PERIOD * np.arange(_LAPS_BEGUN)[:, None]
+        running = self._running[places] & (first <= places) & (places < last)
+        return np.nonzero(running)[1], self._periods[places[running]]
 
     def inputs(self, market: FittedMarket) -> Hashable:
         return self._floating.inputs(market)
-
-    def _annuity(self, market: FittedMarket) -> Floats:
-        return self._accrual * market.discount("MXN").discount(self._wait)
 
     def values(self, market: FittedMarket) -> Floats:
         return self._summed(self._annuity(market), self._floating.values(market))
@@ -74,21 +78,24 @@ class LegSums:
         annuity = jacobian.of_log_discount("MXN", self._wait, self._annuity(jacobian.market))
         return self._summed(annuity, self._floating.sensitivities(jacobian))
 
+    def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
+        if not 0 <= position - self.annuities_at < self.size:
+            return None
+        last = (position - self.annuities_at) % self._days - PERIOD
+        end, pay = int(self._periods.end[last]), int(self._periods.pay[last])
+        return market.why_not("MXN", pay, self._index, market.today + 1, end)
+
+    def _annuity(self, market: FittedMarket) -> Floats:
+        return self._accrual * market.discount("MXN").discount(self._wait)
+
     def _summed(self, annuity: Floats, floating: Floats) -> Floats:
         floating[self._begun] = 0
-        sums = np.empty((2, self._rows + 1, annuity.size // self._rows))
+        sums = np.empty((2, self._laps + 1, annuity.size // self._laps))
         sums[:, 0] = 0
         for leg, flows in zip(sums, (annuity, floating), strict=True):
             # Adding complex numbers runs two sums at once, which halves the slowest step of a tick.
             np.cumsum(
-                flows.reshape(self._rows, -1).view(complex), axis=0, out=leg[1:].view(complex)
+                flows.reshape(self._laps, -1).view(complex), axis=0, out=leg[1:].view(complex)
             )
         sums[:, -1] = np.nan
-        return sums.reshape(2 * self.half, *annuity.shape[1:])
-
-    def why_not(self, position: int, market: FittedMarket) -> str | None:
-        if not 0 <= position - self.offset < 2 * self.half:
-            return None
-        last = (position - self.offset) % self.half - PERIOD
-        end, pay = int(self.periods.end[last]), int(self.periods.pay[last])
-        return market.why_not("MXN", pay, self.index, market.today + 1, end)
+        return sums.reshape(self.size, *annuity.shape[1:])

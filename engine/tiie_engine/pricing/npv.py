@@ -1,6 +1,7 @@
-"""A fixed list of trades, valued on one market and on variations of it."""
+"""A fixed list of trades, valued on one market."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,35 +13,38 @@ from tiie_engine.pricing.units import UnitCatalog, UnitSet, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply, weigh
 from tiie_engine.products.base import Product
 
+NO_SETTLEMENT = "the series expired before this position had a settlement price"
 
-def why_unpriced(
-    matrix: Matrix, row: int, valuation: UnitValues, known: dict[int, str]
-) -> str | None:
+
+class Priced(NamedTuple):
+    matrix: Matrix
+    units: UnitSet
+    npvs: Floats
+
+
+def why_unpriced(matrix: Matrix, row: int, values: UnitValues, known: dict[int, str]) -> str | None:
     """The reason for a row's first unit without a value. `known` remembers reasons by unit."""
     entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
     positions = matrix.indices[entries]
-    for position in positions[np.isnan(valuation.values[positions])].tolist():
+    for position in positions[np.isnan(values.values[positions])].tolist():
         if position not in known:
-            known[position] = valuation.layout.why_not(position, valuation.market)
+            known[position] = values.units.why_unpriced(position, values.market)
         return known[position]
-    if np.isnan(matrix.data[entries]).any():
-        return "the series expired before this position had a settlement price"
-    return None
+    return NO_SETTLEMENT if np.isnan(matrix.data[entries]).any() else None
 
 
-def price(products: Sequence[Product], market: FittedMarket) -> tuple[Matrix, UnitSet, Floats]:
-    """Weights, units and NPVs, as if the trades were booked today. Raises UnpricedError."""
+def value(trades: TradeColumns, market: FittedMarket) -> Priced:
+    """An NPV that the market cannot give is NaN."""
+    matrix = weigh(trades, catalog := UnitCatalog(market))
+    return Priced(matrix, catalog.units, apply(matrix, UnitValues(catalog.units, market).values))
+
+
+def price(products: Sequence[Product], market: FittedMarket) -> Priced:
+    """As if the trades were booked today. Raises UnpricedError if any has no value."""
     for product in products:
         product.check_dates(market.conventions)
-    units = UnitCatalog(market)
-    matrix = weigh(
-        TradeColumns.resolve(market.conventions, products),
-        units,
-        np.full(len(products), market.today),
-    )
-    valuation = UnitValues(units.layout, market)
-    npvs = apply(matrix, valuation.values)
-    for row in np.flatnonzero(np.isnan(npvs)).tolist():
-        why = why_unpriced(matrix, row, valuation, {})
+    priced = value(TradeColumns.of(market.conventions, products, market.today), market)
+    for row in np.flatnonzero(np.isnan(priced.npvs)).tolist():
+        why = why_unpriced(priced.matrix, row, UnitValues(priced.units, market), {})
         raise UnpricedError(f"trade {row}: {why}" if len(products) > 1 else str(why))
-    return matrix, units.layout, npvs
+    return priced

@@ -1,128 +1,123 @@
 """The units in use on one valuation date, and their values on a market."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Growing, Ints, Table
+from tiie_engine.arrays import Floats, Growing, Ints, Table, table
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import SPAN
 from tiie_engine.dates.schedules import Schedule
-from tiie_engine.pricing.blocks import Block, Coupons, Marks, Peso
+from tiie_engine.pricing.blocks import Block, Coupons, Peso, Securities
 from tiie_engine.pricing.leg_sums import LegSums
-from tiie_engine.products.base import Mark
+from tiie_engine.products.security import Security
 
-PESO = 0  # its position
+PESO = 0  # the position of the unit that is always worth 1
+
+_COUPON = np.dtype([("start", int), ("end", int), ("pay", int), ("position", int)])
 
 
 @dataclass(frozen=True, eq=False)
 class UnitSet:
-    """The units at one moment. Later layouts of the same day only add to it."""
+    """The units at one moment. Later sets of the same day only add to it."""
 
-    parts: tuple[Block, ...]  # a part's place here is its bit in a mask of dependencies
+    blocks: tuple[Block, ...]  # block k has the bit 1 << k in a mask of dependencies
     size: int
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         sensitivities = np.empty((self.size, jacobian.width))
-        for part in self.parts:
-            sensitivities[part.positions] = part.sensitivities(jacobian)
+        for block in self.blocks:
+            sensitivities[block.positions] = block.sensitivities(jacobian)
         return sensitivities
 
-    def why_not(self, position: int, market: FittedMarket) -> str:
-        return next(filter(None, (part.why_not(position, market) for part in self.parts)))
+    def why_unpriced(self, position: int, market: FittedMarket) -> str:
+        return next(filter(None, (block.why_unpriced(position, market) for block in self.blocks)))
+
+    @property
+    def quotes(self) -> set[str]:
+        """The instruments whose levels some security reads directly."""
+        blocks = (block for block in self.blocks if isinstance(block, Securities))
+        return {name for block in blocks for name in block.declared.quotes}
 
     @cached_property
     def bits(self) -> Ints:
+        """For each unit, its block's bit."""
         bits = np.zeros(self.size, np.int32)
-        for k, part in enumerate(self.parts):
-            bits[part.positions] = 1 << k
+        for k, block in enumerate(self.blocks):
+            bits[block.positions] = 1 << k
         return bits
 
 
 class UnitValues:
-    """Every unit's value on a market. Parts whose inputs are those of `last` are not redone."""
+    """Every unit's value on a market. A block whose inputs are those of `last` is not redone."""
 
     def __init__(
-        self, layout: UnitSet, market: FittedMarket, last: "UnitValues | None" = None
+        self, units: UnitSet, market: FittedMarket, last: "UnitValues | None" = None
     ) -> None:
-        self.layout, self.market = layout, market
-        self.values: Floats = np.empty(layout.size)
-        self.changed = 0  # a bit for each part that was redone
-        self._inputs = [(part, part.inputs(market)) for part in layout.parts]
-        for k, part in enumerate(layout.parts):
+        self.units, self.market = units, market
+        self.values: Floats = np.empty(units.size)
+        self.changed = 0  # the bits of the blocks that were redone
+        self._inputs = [(block, block.inputs(market)) for block in units.blocks]
+        for k, block in enumerate(units.blocks):
             if last and last._inputs[k : k + 1] == self._inputs[k : k + 1]:
-                self.values[part.positions] = last.values[part.positions]
+                self.values[block.positions] = last.values[block.positions]
             else:
-                self.values[part.positions] = part.values(market)
+                self.values[block.positions] = block.values(market)
                 self.changed |= 1 << k
-        self.priced = np.isfinite(self.values).tobytes()  # which units are, for comparing
+        self.priced = np.isfinite(self.values).tobytes()  # which units have a value, for comparing
 
 
 class UnitCatalog:
-    """Hands out positions, the same one for the same thing."""
+    """Hands out positions among the units, the same one for the same thing."""
 
     def __init__(self, market: FittedMarket) -> None:
         """`market` gives the date and how far the curves reach."""
         self.market = market
-        self._parts: dict[Hashable, Block] = {"peso": Peso()}
-        self._lattices: dict[tuple[str, Roll], LegSums] = {}
+        self._blocks: dict[Hashable, Block] = {"peso": Peso()}
+        self._leg_sums: dict[tuple[str, Roll], LegSums] = {}
         self._coupons: dict[Hashable, tuple[dict[int, int], Growing]] = {}
-        self._marks: dict[Mark, int] = {}
-        self.layout = UnitSet(tuple(self._parts.values()), 1)
+        self._securities: dict[Security, int] = {}
+        self.units = UnitSet(tuple(self._blocks.values()), 1)
 
-    def lattice(self, index: str, roll: Roll) -> LegSums:
-        if (index, roll) not in self._lattices:
-            lattice = self._lattices[index, roll] = LegSums(
-                self.market, index, roll, self.layout.size
-            )
-            self._grow(("lattice", index, roll), lattice, 2 * lattice.half)
-        return self._lattices[index, roll]
+    def leg_sums(self, index: str, roll: Roll) -> LegSums:
+        if (index, roll) not in self._leg_sums:
+            sums = self._leg_sums[index, roll] = LegSums(self.market, index, roll, self.units.size)
+            self._grow(("leg sums", index, roll), sums, sums.size)
+        return self._leg_sums[index, roll]
 
     def coupons(self, currency: str, index: str | None, periods: Schedule) -> Ints:
-        known, rows = self._coupons.setdefault((currency, index), ({}, Growing(_COUPON)))
+        known, listed = self._coupons.setdefault((currency, index), ({}, Growing(_COUPON)))
+        # A fixed flow is known by its payment day alone, and a floating one by all three dates.
         keys: Table = periods.pay.astype(np.int64)
         if index:
             keys = (keys * SPAN + periods.end) * SPAN + periods.start
         distinct, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
         positions = np.array([known.get(key, -1) for key in distinct.tolist()], int)
-        new = np.flatnonzero(positions < 0)
-        if len(new):
-            positions[new] = self.layout.size + np.arange(len(new))
+        if len(new := np.flatnonzero(positions < 0)):
+            positions[new] = self.units.size + np.arange(len(new))
             known.update(zip(distinct[new].tolist(), positions[new].tolist(), strict=True))
-            at = first[new]
-            rows.extend(
-                np.rec.fromarrays(
-                    [periods.start[at], periods.end[at], periods.pay[at], positions[new]],
-                    dtype=_COUPON,
-                )
-            )
-            start, end, pay, position = (
-                rows.array[name].copy() for name in ("start", "end", "pay", "position")
-            )
-            self._grow(
-                (currency, index),
-                Coupons(currency, index, Schedule(start, end, pay), position),
-                len(new),
-            )
+            added = periods[first[new]]
+            dates = {"start": added.start, "end": added.end, "pay": added.pay}
+            listed.extend(table(_COUPON, len(new), position=positions[new], **dates))
+            start, end, pay, at = (listed.array[name].copy() for name in (*dates, "position"))
+            block = Coupons(currency, index, Schedule(start, end, pay), at)
+            self._grow((currency, index), block, len(new))
         return positions[inverse]
 
-    def marks(self, marks: Mapping[int, Mark]) -> dict[int, int]:
-        """The position of each mark, under the caller's own number for it."""
-        new = [mark for mark in marks.values() if mark not in self._marks]
-        if new:
-            self._marks.update({mark: self.layout.size + k for k, mark in enumerate(new)})
-            self._grow(
-                "marks", Marks(list(self._marks), np.array(list(self._marks.values()))), len(new)
-            )
-        return {number: self._marks[mark] for number, mark in marks.items()}
+    def securities(self, securities: Sequence[Security]) -> Ints:
+        known = self._securities
+        if new := [security for security in securities if security not in known]:
+            for security in new:
+                security.check(self.market)
+            known.update({security: self.units.size + k for k, security in enumerate(new)})
+            block = Securities(list(known), np.array(list(known.values())))
+            self._grow("securities", block, len(new))
+        return np.array([known[security] for security in securities], int)
 
-    def _grow(self, key: Hashable, part: Block, added: int) -> None:
-        self._parts[key] = part
-        self.layout = UnitSet(tuple(self._parts.values()), self.layout.size + added)
-
-
-_COUPON = np.dtype([("start", int), ("end", int), ("pay", int), ("position", int)])
+    def _grow(self, key: Hashable, block: Block, added: int) -> None:
+        self._blocks[key] = block
+        self.units = UnitSet(tuple(self._blocks.values()), self.units.size + added)

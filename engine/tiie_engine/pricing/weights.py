@@ -5,32 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from tiie_engine.arrays import Bools, Floats, Ints
-from tiie_engine.dates.days import PERIOD
+from tiie_engine.arrays import Floats, Growing, Ints
+from tiie_engine.dates.days import FOREVER, PERIOD
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.pricing.cash import reference_prices
-from tiie_engine.pricing.columns import TradeColumns, kinds
-from tiie_engine.pricing.leg_sums import BEGUN_ROWS
+from tiie_engine.pricing.columns import TradeColumns, kinds, styles
 from tiie_engine.pricing.units import PESO, UnitCatalog
 
-Matrix = csr_array
+Matrix = csr_array  # a row a trade, and a column a unit
 _Entries = Iterator[tuple[Ints, Ints, Floats]]  # rows, positions, weights
 
 
-def weigh(
-    trades: TradeColumns, units: UnitCatalog, booked: Ints, standing: Bools | None = None
-) -> Matrix:
-    """`booked` is the close before each trade was first booked. Rows not `standing` stay empty."""
-    entries = [*_swaps(trades, units), *_flows(trades, units), *_holdings(trades, units, booked)]
+def weigh(trades: TradeColumns, catalog: UnitCatalog) -> Matrix:
+    """The weights of what is still to be paid. A span that has ended has none."""
+    entries = [*_swaps(trades, catalog), *_flows(trades, catalog), *_holdings(trades, catalog)]
     empty = (np.zeros(0, int), np.zeros(0, int), np.zeros(0))
     rows, positions, weights = map(np.concatenate, zip(empty, *entries, strict=True))
     order = np.argsort(rows, kind="stable")
-    if standing is not None:
-        order = order[standing[rows[order]]]
-    bounds = np.concatenate([[0], np.cumsum(np.bincount(rows[order], minlength=trades.count))])
+    bounds = np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=trades.count))])
     return csr_array(
         (weights[order], positions[order].astype(np.int32), bounds.astype(np.int32)),
-        shape=(trades.count, units.layout.size),
+        shape=(trades.count, catalog.units.size),
     )
 
 
@@ -40,39 +35,54 @@ def apply(matrix: Matrix | csc_array, values: Floats) -> Floats:
     return product
 
 
-def _swaps(trades: TradeColumns, units: UnitCatalog) -> _Entries:
-    for index, roll, swaps in trades.families():
-        lattice = units.lattice(index, roll)
+class GrowingMatrix:
+    """Matrices stacked one under another, without copying those that came before."""
+
+    def __init__(self) -> None:
+        self._weights, self._positions = Growing(float), Growing(np.int32)
+        self._bounds, self._width = Growing(np.int32), 1
+        self._bounds.extend(np.zeros(1, np.int32))
+
+    def extend(self, matrix: Matrix) -> None:
+        self._bounds.extend(matrix.indptr[1:] + len(self._weights))
+        self._weights.extend(matrix.data)
+        self._positions.extend(matrix.indices)
+        self._width = matrix.shape[1]
+
+    def whole(self) -> Matrix:
+        entries = self._weights.array, self._positions.array, self._bounds.array
+        return csr_array(entries, shape=(len(self._bounds) - 1, self._width))
+
+
+def _swaps(trades: TradeColumns, catalog: UnitCatalog) -> _Entries:
+    """Each leg is the sum up to the swap's end, less the sum up to its start."""
+    for index, roll, swaps in styles(trades.swaps[trades.swaps["until"] == FOREVER]):
+        sums = catalog.leg_sums(index, roll)
         row, notional = swaps["row"], swaps["notional"]
-        first = lattice.place(swaps["start"])
-        last = lattice.place(swaps["start"] + PERIOD * swaps["periods"])
+        first = sums.place(swaps["start"])
+        last = sums.place(swaps["start"] + PERIOD * swaps["periods"])
         fixed = -notional * swaps["rate"] / 100
         for sign, place in ((1, last), (-1, first)):
-            use = place >= PERIOD  # the first sums are empty
-            yield row[use], lattice.offset + place[use], sign * fixed[use]
-            yield row[use], lattice.offset + lattice.half + place[use], sign * notional[use]
-        begun = first % PERIOD + PERIOD * np.arange(BEGUN_ROWS)[:, None]
-        running = lattice.running[begun] & (first <= begun) & (begun < last)
-        begun, which, dates = begun[running], np.nonzero(running)[1], lattice.periods
-        periods = Schedule(dates.start[begun], dates.end[begun], dates.pay[begun])
-        yield row[which], units.coupons("MXN", index, periods), notional[which]
+            use = place >= PERIOD  # earlier sums hold no period, and are zero
+            yield row[use], sums.annuities_at + place[use], sign * fixed[use]
+            yield row[use], sums.floating_at + place[use], sign * notional[use]
+        which, periods = sums.running_periods(first, last)
+        yield row[which], catalog.coupons("MXN", index, periods), notional[which]
 
 
-def _flows(trades: TradeColumns, units: UnitCatalog) -> _Entries:
+def _flows(trades: TradeColumns, catalog: UnitCatalog) -> _Entries:
     flows = trades.flows
-    for currency, index, some in kinds(
-        flows[flows["discounted"] & (flows["pay"] > units.market.today)]
-    ):
+    unpaid = flows[flows["discounted"] & (flows["pay"] > catalog.market.today)]
+    for currency, index, some in kinds(unpaid):
         periods = Schedule(some["start"], some["end"], some["pay"])
-        yield some["row"], units.coupons(currency, index, periods), some["size"]
+        yield some["row"], catalog.coupons(currency, index, periods), some["size"]
 
 
-def _holdings(trades: TradeColumns, units: UnitCatalog, booked: Ints) -> _Entries:
-    held, market = trades.holdings, units.market
-    if len(held):
-        positions = units.marks(dict(enumerate(trades.marks)))
-        yield held["row"], np.array(list(positions.values()))[held["mark"]], held["quantity"]
-        basis = reference_prices(
-            trades, market.fixings, booked, np.full(trades.count, market.today)
-        )
-        yield held["row"], np.full(len(held), PESO), -held["quantity"] * basis
+def _holdings(trades: TradeColumns, catalog: UnitCatalog) -> _Entries:
+    """Quantity x (price - reference price), where the reference is so many pesos."""
+    standing, market = trades.holdings["until"] == FOREVER, catalog.market
+    if standing.any():
+        held, today = trades.holdings[standing], np.full(len(standing), market.today)
+        yield held["row"], catalog.securities(trades.securities)[held["security"]], held["quantity"]
+        reference = reference_prices(trades, market.fixings, today)[standing]
+        yield held["row"], np.full(len(held), PESO), -held["quantity"] * reference

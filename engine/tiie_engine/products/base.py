@@ -1,15 +1,14 @@
-"""What every product resolves to: legs of dated flows, and positions in things that have a mark."""
+"""What every product resolves to: legs of dated flows, and positions in securities."""
 
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
-from typing import ClassVar, Literal, NamedTuple, Protocol
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from tiie_engine.arrays import Floats
-from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import require_date, to_day
@@ -18,6 +17,7 @@ from tiie_engine.errors import require
 from tiie_engine.market.conventions import Conventions
 from tiie_engine.market.currencies import Currency
 from tiie_engine.market.families import HIGHEST_RATE, LOWEST_RATE
+from tiie_engine.products.security import Security
 
 Side = Literal["pay", "receive"]  # what the book does with the fixed rate
 Direction = Literal["buy", "sell"]
@@ -42,7 +42,7 @@ class Leg:
     fixed: Floats
     rate: float = 0.0  # the fixed rate or the spread
     index: str | None = None
-    discounted: bool = True  # False where a mark gives the value, so that the flow is only cash
+    discounted: bool = True  # False where a security gives the value, so that the flow is only cash
 
     @staticmethod
     def interest(
@@ -76,27 +76,14 @@ class Leg:
         return self.fixed + self.notional * interest
 
 
-class Mark(Protocol):
-    """Something with a price of its own. Equal marks are priced once for all their holders."""
-
-    @property
-    def name(self) -> str: ...
-
-    def price(self, market: FittedMarket) -> float: ...
-
-    def sensitivities(self, jacobian: MarketJacobian) -> Floats: ...
-
-    def why_not(self, market: FittedMarket) -> str: ...
-
-
 class Holding(NamedTuple):
-    mark: Mark
-    quantity: float
-    traded_price: float = 0.0  # for futures, which are worth the change since then
+    security: Security
+    quantity: float  # titles or contracts; positive if the book gains as the price rises
+    traded_price: float = 0.0  # for one that settles daily, and is worth the change since then
 
 
 class RegularSwap(NamedTuple):
-    """A constant notional on whole 28-day periods: the shape that the lattices price."""
+    """A constant notional on whole 28-day periods: the shape that `LegSums` prices."""
 
     index_name: str
     roll: Roll
@@ -130,6 +117,7 @@ class Product:
         """Raise InputError for terms that the calendar rules out."""
 
     def legs(self, conventions: Conventions) -> list[Leg]:
+        """All that it pays over its life. A product gives these, `holdings`, or both."""
         return []
 
     def regular(self, conventions: Conventions) -> RegularSwap | None:
@@ -139,12 +127,16 @@ class Product:
     def holdings(self, conventions: Conventions) -> list[Holding]:
         return []
 
-    def fees(self) -> list[Leg]:
-        return (
-            [Leg.payments("fee", "MXN", to_day(self.fee_date), self.fee)]
-            if self.fee and self.fee_date
-            else []
-        )
+    @property
+    def amends_from_start(self) -> bool:
+        """Whether new terms restate all that it has paid, and not only what is still to come."""
+        return False
+
+    def upfront(self) -> list[Leg]:
+        """What is paid to enter the trade: fees, or a purchase price."""
+        if not (self.fee and self.fee_date):
+            return []
+        return [Leg.payments("fee", "MXN", to_day(self.fee_date), self.fee)]
 
 
 def require_choice(field: str, value: object, choices: Collection[object]) -> None:
@@ -160,9 +152,13 @@ def require_rate(field: str, value: float) -> None:
     require(LOWEST_RATE <= value <= HIGHEST_RATE, field, value, "must be a percent from -10 to 200")
 
 
-def require_count(field: str, value: int, most: int, least: int = 1) -> None:
+def require_count(terms: object, field: str, most: int, least: int = 1) -> None:
+    """A count may come as a whole float, as from a data frame. It is then kept as an int."""
+    value = getattr(terms, name := field.rpartition(".")[2])
     if not (least <= value <= most and value == math.floor(value)):
         require(False, field, value, f"must be a whole number from {least} to {most}")
+    if type(value) is not int:
+        object.__setattr__(terms, name, int(value))
 
 
 def sign_of(side: str, positive: str, negative: str) -> int:

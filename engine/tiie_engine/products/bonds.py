@@ -30,6 +30,7 @@ from tiie_engine.products.base import (
     require_rate,
     sign_of,
 )
+from tiie_engine.products.security import Inputs, PaidByLegs
 
 Marking = Literal["curve", "price", "yield", "par"]
 
@@ -40,7 +41,7 @@ def price_at_yield(amounts: Floats, periods: Floats, period_yield: float) -> flo
 
 
 @dataclass(frozen=True, slots=True)
-class Issue:
+class Issue(PaidByLegs):
     """One title of a bond, marked at its dirty price. Coupon dates count back from maturity."""
 
     name: str  # of its quote
@@ -51,13 +52,23 @@ class Issue:
     rate: float  # the coupon or the spread
     index: str | None
 
+    @property
+    def inputs(self) -> Inputs:
+        indices = (self.index,) if self.index else ()
+        return Inputs((self.name,), ("MXN",) if self.marking == "par" else (), indices)
+
+    @property
+    def last_day(self) -> int:
+        return self.maturity
+
     def coupons(self, after: int, titles: float = 1.0) -> Leg:
         return _coupons(self, after, titles)
 
     def _flows(self, market: FittedMarket) -> tuple[Floats, Floats]:
         """What is still to be paid, and in how many coupon periods."""
         coupons = self.coupons(market.today)
-        amounts = coupons.amounts(market) + self.face * (coupons.periods.pay == self.maturity)
+        amounts = coupons.amounts(market).copy()
+        amounts[-1] += self.face
         return amounts, (coupons.periods.pay - market.today) / self.coupon_days
 
     def _accrued(self, market: FittedMarket) -> float:
@@ -73,10 +84,7 @@ class Issue:
     def _running(self, market: FittedMarket) -> tuple[Schedule, float]:
         """The running period, and its coupon plus par."""
         coupons = self.coupons(market.today)
-        first = Schedule(
-            coupons.periods.start[:1], coupons.periods.end[:1], coupons.periods.pay[:1]
-        )
-        return first, self.face + float(coupons.amounts(market)[0])
+        return coupons.periods[:1], self.face + float(coupons.amounts(market)[0])
 
     def price(self, market: FittedMarket) -> float:
         days, level = self.maturity - market.today, market.levels.get(self.name, math.nan)
@@ -94,8 +102,10 @@ class Issue:
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         market, moved = jacobian.market, jacobian.of_level(self.name)
         days, level = self.maturity - market.today, market.levels.get(self.name, math.nan)
-        if days <= 0 or self.marking == "price":
-            return moved * (days > 0)
+        if days <= 0:
+            return np.zeros(jacobian.width)
+        if self.marking == "price":
+            return moved
         if self.marking == "par":
             period, owed = self._running(market)
             wait = period.pay - market.today
@@ -115,7 +125,7 @@ class Issue:
             sensitivities = sensitivities + (1 + level * per_period) ** -ahead @ coupons
         return sensitivities
 
-    def why_not(self, market: FittedMarket) -> str:
+    def why_unpriced(self, market: FittedMarket) -> str:
         if self.marking != "par" and self.name not in market.levels:
             return f"no quote for {self.name}"
         running = self.coupons(market.today).periods
@@ -152,7 +162,7 @@ class Bond(Product):
 
     def _validate(self) -> None:
         sign_of(self.side, "buy", "sell")
-        require_count("titles", self.titles, 10**11)
+        require_count(self, "titles", 10**11)
         require(
             0 < self.face <= 1e6 and self.face * self.titles <= 1e13,
             "face",
@@ -202,40 +212,39 @@ class Bond(Product):
     def holdings(self, conventions: Conventions) -> list[Holding]:
         return [] if self.mark == "curve" else [Holding(self.issue, self._position)]
 
-    def legs(self, conventions: Conventions) -> list[Leg]:
-        issue, titles, settles = self.issue, self._position, to_day(self.settles)
-        coupons = issue.coupons(settles, titles)
-        legs = [coupons, Leg.payments("principal", "MXN", issue.maturity, titles * self.face)]
-        if self.mark != "curve":
-            legs = [replace(leg, discounted=False) for leg in legs]
-        if self.price is not None:
-            legs.append(Leg.payments("purchase", "MXN", settles, -titles * self.price))
-        if not issue.coupon_days:
+    def upfront(self) -> list[Leg]:
+        legs, settles = Product.upfront(self), to_day(self.settles)
+        if self.price is None:
             return legs
-        opened, paid = coupons.periods.start[:1], np.array([settles])
-        notional = -titles * self.face
-        if self.price is not None and opened[0] < settles:
-            legs.append(
-                Leg.interest(
-                    "accrued",
-                    "MXN",
-                    Schedule(opened, paid, paid),
-                    notional,
-                    issue.rate,
-                    issue.index,
-                )
-            )
-        if self.mark != "curve":
+        legs.append(Leg.payments("purchase", "MXN", settles, -self._position * self.price))
+        opened, paid = self.issue.coupons(settles).periods.start[:1], np.array([settles])
+        if len(opened) and opened[0] < settles:
+            legs.append(self._owed_to_seller("accrued", Schedule(opened, paid, paid)))
+        return legs
+
+    def legs(self, conventions: Conventions) -> list[Leg]:
+        issue, titles = self.issue, self._position
+        coupons = issue.coupons(to_day(self.settles), titles)
+        legs = [coupons, Leg.payments("principal", "MXN", issue.maturity, titles * self.face)]
+        if self.mark == "curve":
+            return legs
+        legs = [replace(leg, discounted=False) for leg in legs]
+        if issue.coupon_days:
             # Until it is paid, the mark includes the last coupon that goes to the seller.
+            opened = coupons.periods.start[:1]
             period = Schedule(opened - issue.coupon_days, opened, opened)
-            theirs = Leg.interest(
-                "seller's coupon", "MXN", period, notional, issue.rate, issue.index
-            )
+            theirs = self._owed_to_seller("seller's coupon", period)
             legs += [
                 theirs,
                 replace(theirs, notional=-theirs.notional, fixed=-theirs.fixed, discounted=False),
             ]
         return legs
+
+    def _owed_to_seller(self, name: str, period: Schedule) -> Leg:
+        issue = self.issue
+        return Leg.interest(
+            name, "MXN", period, -self._position * self.face, issue.rate, issue.index
+        )
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -255,7 +264,7 @@ class Bono(Bond):
     def _validate(self) -> None:
         Bond._validate(self)
         require_rate("coupon", self.coupon)
-        require_count("coupon_days", self.coupon_days, 364, least=28)
+        require_count(self, "coupon_days", 364, least=28)
 
     def _coupon_terms(self) -> tuple[int, float, str | None]:
         return self.coupon_days, self.coupon, None

@@ -27,9 +27,14 @@ class Future(Product):
 
     def _validate(self) -> None:
         sign_of(self.side, "receive", "pay")
-        require_count("contracts", self.contracts, MOST_CONTRACTS)
+        require_count(self, "contracts", MOST_CONTRACTS)
         require_rate("rate", self.rate)
         require_date("expiry", self.expiry)
+
+    @property
+    def amends_from_start(self) -> bool:
+        """A future has paid out as margin what a swap would still hold as NPV."""
+        return True
 
     def series(self, conventions: Conventions) -> list[Series]:
         return [Series(f"TE28.{self.expiry}")]
@@ -51,7 +56,7 @@ class SwapFuture(Future):
 
     def _validate(self) -> None:
         Future._validate(self)
-        require_count("periods", self.periods, LONGEST_QUOTE)
+        require_count(self, "periods", LONGEST_QUOTE)
         require_rate("coupon", self.coupon)
 
     def series(self, conventions: Conventions) -> list[Series]:
@@ -73,7 +78,7 @@ class Engrapado(Future):
 
     def _validate(self) -> None:
         Future._validate(self)
-        require_count("months", self.months, 120)
+        require_count(self, "months", 120)
         require_date("expiry", to_date(add_months(to_day(self.expiry), self.months)))
 
     def series(self, conventions: Conventions) -> list[Series]:

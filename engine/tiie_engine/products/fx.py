@@ -15,7 +15,6 @@ from tiie_engine.products.base import (
     Leg,
     Product,
     require_amount,
-    require_count,
     sign_of,
 )
 
@@ -42,7 +41,8 @@ class _Forward(Product):
             self.rate,
             "must be pesos a dollar, from 0.01 to 1000",
         )
-        require_count("deliveries", len(self._deliveries()), MOST_PERIODS)
+        count = len(self._deliveries())
+        require(1 <= count <= MOST_PERIODS, "deliveries", count, f"must be 1 to {MOST_PERIODS}")
         for delivery in self._deliveries():
             require_date("settles", delivery.settles)
             require_amount("usd", delivery.usd)

@@ -60,8 +60,8 @@ class MexderSwap(Product):
     def _validate(self) -> None:
         sign_of(self.side, "pay", "receive")
         require_choice("index", self.index, ("TIIE28", "FTIIE"))
-        require_count("periods", self.periods, LONGEST_QUOTE, least=2)
-        require_count("contracts", self.contracts, MOST_CONTRACTS)
+        require_count(self, "periods", LONGEST_QUOTE, least=2)
+        require_count(self, "contracts", MOST_CONTRACTS)
         require_rate("fixed_rate", self.fixed_rate)
         require(
             round(self.fixed_rate, 4) == self.fixed_rate,
@@ -78,7 +78,7 @@ class MexderSwap(Product):
                 old.reference,
                 "takes at most 5 characters",
             )
-            require_count("backload.settlements_left", old.settlements_left, self.periods)
+            require_count(old, "backload.settlements_left", self.periods)
             require(
                 self.traded.year > 1971 and 0 < (old.running_end - self.traded).days <= PERIOD + 7,
                 "backload.running_end",
@@ -114,11 +114,11 @@ class MexderSwap(Product):
     def regular(self, conventions: Conventions) -> RegularSwap | None:
         return self._swap(conventions).regular(conventions)
 
-    def fees(self) -> list[Leg]:
+    def upfront(self) -> list[Leg]:
         trading, clearing = next(fees for series, fees in FEES.items() if series >= self.periods)
         owed = self.contracts * (clearing if self.backload else trading + clearing)
         return [
-            *Product.fees(self),
+            *Product.upfront(self),
             Leg.payments("exchange fees", "MXN", to_day(self.traded), -owed),
         ]
 

@@ -15,13 +15,16 @@ from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD, add_months, third_wednesday, to_date, to_day
 from tiie_engine.dates.schedules import dates_28d
 from tiie_engine.market.conventions import Conventions
-from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
+from tiie_engine.products.security import Inputs, SettledDaily
 
 LISTED_PERIODS = (26, 65, 130)
 STANDARD_COUPON = 8.0
 _MONTHS = ("EN", "FB", "MR", "AB", "MY", "JN", "JL", "AG", "SP", "OC", "NV", "DC")
 _TE28_TIME_FACTOR = 0.00077777
+_SWAP_FUTURE_SIZE, _TE28_SIZE = 1_000_000, 100_000  # pesos a contract
+_SWAP_FUTURE_TICK, _TE28_TICK = 0.005, 0.01  # settlement rates are multiples of these
+_THEORETICAL_TICK = 0.001
 
 
 def expiry_in(month: int, calendar: Calendar) -> int:
@@ -59,11 +62,11 @@ def swap_future_price(rate: float, coupon: float, periods: int, time_factor: flo
     else:
         q, a = cut(c / r), cut((1 + r * factor) ** -periods)
         per_unit = q + cut(a * cut(1 - q))
-    return float((1_000_000 * per_unit).quantize(Decimal("0.01"), ROUND_HALF_UP))
+    return float((_SWAP_FUTURE_SIZE * per_unit).quantize(Decimal("0.01"), ROUND_HALF_UP))
 
 
 @dataclass(frozen=True)
-class Series:
+class Series(SettledDaily):
     """A swap future with a given coupon, or a TE28, named as its quotes are."""
 
     name: str
@@ -84,6 +87,10 @@ class Series:
         expiry = to_date(self.expiry)
         return f"{_MONTHS[expiry.month - 1]}{expiry.year % 100:02d}"
 
+    @property
+    def inputs(self) -> Inputs:
+        return Inputs((self.name,), ("MXN",), ("TIIE28",))
+
     def theoretical_rate(self, market: FittedMarket) -> float:
         return theoretical_rates((self,), market)[0]
 
@@ -97,35 +104,35 @@ class Series:
     def rate(self, market: FittedMarket) -> float:
         """The mark. After expiry it is the final settlement rate."""
         if self.expiry < market.today:
-            if not self.periods and not math.isnan(fixed := self.fixing(market)):
-                return self.to_tick(fixed)
-            final = market.fixings.last_before(self.name, market.today)
-            return final[1] if final else math.nan
+            return self.final_level(market)
         return self.mark(market, self.theoretical_rate(market))
 
+    def final_level(self, market: FittedMarket) -> float:
+        if not self.periods and not math.isnan(fixed := self.fixing(market)):
+            return self.to_tick(fixed)
+        return super().final_level(market)
+
     def mark(self, market: FittedMarket, theoretical: float) -> float:
-        return market.levels.get(self.name, round_to(theoretical, 0.001))
+        return market.levels.get(self.name, round_to(theoretical, _THEORETICAL_TICK))
 
     def to_tick(self, rate: float) -> float:
         """The settlement rate for a mark."""
-        return round_to(rate, 0.005 if self.periods else 0.01)
+        return round_to(rate, _SWAP_FUTURE_TICK if self.periods else _TE28_TICK)
 
-    def price_at(self, rate: float, conventions: Conventions) -> float:
-        if not -100 < rate < 1000:  # NaN too
+    def settlement_level(self, market: FittedMarket) -> float:
+        return self.to_tick(self.rate(market))
+
+    def price_at(self, level: float, conventions: Conventions) -> float:
+        if not -100 < level < 1000:  # NaN too
             return math.nan
         if self.periods:
             return swap_future_price(
-                rate, self.coupon, self.periods, conventions.future_time_factor
+                level, self.coupon, self.periods, conventions.future_time_factor
             )
-        return round(100_000 / (1 + rate * _TE28_TIME_FACTOR), 2)
+        return round(_TE28_SIZE / (1 + level * _TE28_TIME_FACTOR), 2)
 
-    def price(self, market: FittedMarket) -> float:
+    def live_price(self, market: FittedMarket) -> float:
         return self.price_at(self.rate(market), market.conventions)
-
-    def settled(self, fixings: Fixings, before: int) -> tuple[int, float]:
-        """The day and price of the last daily settlement before a day; day 0 if there was none."""
-        day, rate = fixings.last_before(self.name, before) or (0, math.nan)
-        return day, self.price_at(rate, fixings.conventions)
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         """Of the price without its rounding, which would otherwise make every slope zero."""
@@ -139,10 +146,13 @@ class Series:
             else self._rate_sensitivities(jacobian)
         )
         if not self.periods:
-            return moved * -100_000 * _TE28_TIME_FACTOR / (1 + rate * _TE28_TIME_FACTOR) ** 2
+            return moved * -_TE28_SIZE * _TE28_TIME_FACTOR / (1 + rate * _TE28_TIME_FACTOR) ** 2
         factor, k = market.conventions.future_time_factor, np.arange(1, self.periods + 1)
-        flows = self.coupon * factor + (k == self.periods)
-        return moved * float(-1_000_000 * factor * (k * flows) @ (1 + rate * factor) ** (-k - 1.0))
+        flows = np.full(self.periods, self.coupon * factor)
+        flows[-1] += 1
+        return moved * float(
+            -_SWAP_FUTURE_SIZE * factor * (k * flows) @ (1 + rate * factor) ** (-k - 1.0)
+        )
 
     def _rate_sensitivities(self, jacobian: MarketJacobian) -> Floats:
         market = jacobian.market
@@ -160,7 +170,7 @@ class Series:
         )
         return sensitivities * PERCENT_YEAR / PERIOD
 
-    def why_not(self, market: FittedMarket) -> str:
+    def why_unpriced(self, market: FittedMarket) -> str:
         if self.expiry < market.today:
             return f"{self.name} expired before this position had a settlement price"
         end = self.expiry + PERIOD * (self.periods or 1)

@@ -64,7 +64,7 @@ class Swap(FixedForFloating):
 
     def _validate(self) -> None:
         FixedForFloating._validate(self)
-        require_count("periods", self.periods, MOST_PERIODS)
+        require_count(self, "periods", MOST_PERIODS)
         require_rate("spread", self.spread)
         require_choice("roll", self.roll, ROLLS)
         if self.notionals is not None:

@@ -38,7 +38,7 @@ class LegTerms:
         require_amount(f"{leg}.notional", self.notional)
         require_choice(f"{leg}.currency", self.currency, CURRENCIES)
         require_rate(f"{leg}.spread", self.spread)
-        require_count(f"{leg}.every", self.every, periods)
+        require_count(self, f"{leg}.every", periods)
         require(
             periods % self.every == 0, f"{leg}.every", self.every, f"must divide {periods} periods"
         )
@@ -73,9 +73,9 @@ class TwoLegs(Product):
 
     def _validate(self) -> None:
         require_date("start", self.start)
-        require_count("periods", self.periods, MOST_PERIODS)
+        require_count(self, "periods", MOST_PERIODS)
         require_choice("roll", self.roll, ROLLS)
-        require_count("payment_lag", self.payment_lag, 5, least=0)
+        require_count(self, "payment_lag", 5, least=0)
         self.receive.validate("receive", self.periods)
         self.pay.validate("pay", self.periods)
 

@@ -9,12 +9,12 @@ from tiie_engine.arrays import Bools, Floats
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import to_date
-from tiie_engine.market.currencies import SPOT
+from tiie_engine.market.currencies import SPOT, spot_quote
 from tiie_engine.market.instruments import in_curve_order, instrument
-from tiie_engine.pnl.attribution import HELD
 from tiie_engine.pnl.book_weights import GrowingWeights, Weights
-from tiie_engine.pnl.table import COLUMNS, GROUPS, DailyPnlTable
-from tiie_engine.pricing.blocks import Marks
+from tiie_engine.pnl.rows import Group
+from tiie_engine.pnl.table import DailyPnlTable
+from tiie_engine.pricing.cash import Cash
 from tiie_engine.pricing.units import UnitSet, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply
 from tiie_engine.risk.scenarios import Scenario
@@ -27,70 +27,63 @@ class Exposure:
     """Every result has one row a book."""
 
     market: FittedMarket
-    layout: UnitSet
-    weights: Weights  # GROUPS lines a book
-    usd_cash: Floats  # by book and group: paid today, so still moving with the exchange rate
+    units: UnitSet
+    weights: Weights  # a line for each group of each book
+    # By book, group and currency: paid today, and so still moving with the exchange rates.
+    foreign_cash: Floats
 
     @staticmethod
-    def of_sheet(sheet: DailyPnlTable) -> "Exposure":
-        usd_cash = sheet.sums[:, :, COLUMNS.index("usd_cash")].copy()
-        return Exposure(sheet.market, sheet.valuation.layout, sheet.weights, usd_cash)
-
-    @staticmethod
-    def of_row(sheet: DailyPnlTable, row: int) -> "Exposure":
-        """One trade of a sheet, as if it were a book."""
-        weights, group, usd_cash = (
-            GrowingWeights(),
-            sheet.rows["group"][[row]],
-            np.zeros((1, GROUPS)),
+    def of_books(table: DailyPnlTable) -> "Exposure":
+        totals = table.totals
+        return Exposure(
+            table.market, table.values.units, totals.weights, totals.amounts.cash.foreign
         )
-        weights.add(sheet.matrix[np.array([row])], group, np.ones(1))
-        usd_cash[0, group] = sheet.rows["usd_cash"][row]
-        return Exposure(sheet.market, sheet.valuation.layout, weights.current(GROUPS), usd_cash)
+
+    @staticmethod
+    def of_row(table: DailyPnlTable, row: int) -> "Exposure":
+        """One trade of a table, as if it were a book."""
+        rows, weights, cash = np.array([row]), GrowingWeights(), Cash.zeros(1, len(Group))
+        group = table.rows.facts.group[rows]
+        weights.add(table.matrix[rows], group, np.ones(1))
+        cash[0, group] = table.rows.amounts.cash[rows]
+        return Exposure(table.market, table.values.units, weights.current(len(Group)), cash.foreign)
 
     @staticmethod
     def of_trades(
-        market: FittedMarket, layout: UnitSet, matrix: Matrix, *, apart: bool = False
+        market: FittedMarket, units: UnitSet, matrix: Matrix, *, apart: bool = False
     ) -> "Exposure":
         """Trades as one book, or each `apart` as a book of its own."""
         count, weights = matrix.shape[0], GrowingWeights()
-        books = count if apart else 1
-        weights.add(matrix, np.arange(count) * GROUPS * apart + HELD, np.ones(count))
-        return Exposure(market, layout, weights.current(GROUPS * books), np.zeros((books, GROUPS)))
+        books, own = (count, np.arange(count)) if apart else (1, np.zeros(count, int))
+        weights.add(matrix, own * len(Group) + Group.HELD, np.ones(count))
+        no_cash = Cash.zeros(books, len(Group)).foreign
+        return Exposure(market, units, weights.current(len(Group) * books), no_cash)
 
     @cached_property
     def quotes(self) -> list[str]:
-        """Every quote that a curve or a mark uses: the buckets of the ladder."""
+        """Every quote that a curve or a security uses: the buckets of the ladder."""
         market = self.market
-        used = set(market.fitted_levels)
-        marks = (
-            mark.name
-            for part in self.layout.parts
-            if isinstance(part, Marks)
-            for mark in part.marks
-        )
-        used.update(name for name in marks if name in market.levels)
-        if market.fx_rate("USD") > 0:
-            used.add(SPOT)
+        used = market.fitted_levels.keys() | (self.units.quotes & market.levels.keys())
+        used.update(map(spot_quote, market.foreign_currencies))
         return in_curve_order(used, to_date(market.today))
 
     def _by_group(self, values: Floats) -> Floats:
-        return self.weights.times(values).reshape(len(self.usd_cash), GROUPS, *values.shape[1:])
+        return self.weights.times(values).reshape(*self.foreign_cash.shape[:2], *values.shape[1:])
 
     def npv(self, market: FittedMarket | None = None) -> Floats:
-        npvs: Floats = self._by_group(UnitValues(self.layout, market or self.market).values).sum(
+        npvs: Floats = self._by_group(UnitValues(self.units, market or self.market).values).sum(
             axis=1
         )
         return npvs
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         """By book, group and direction."""
-        return self._by_group(self.layout.sensitivities(jacobian))
+        return self._by_group(self.units.sensitivities(jacobian))
 
     @cached_property
     def ladder_by_group(self) -> Floats:
         if not self.quotes:
-            return np.zeros((*self.usd_cash.shape, 0))
+            return np.zeros((*self.foreign_cash.shape[:2], 0))
         return self.sensitivities(MarketJacobian.by_quote(self.market, self.quotes))
 
     @property
@@ -113,8 +106,8 @@ class Exposure:
         return self.ladder[:, self.quotes.index(SPOT)] / instrument(SPOT).kind.bump
 
     def trade_dv01s(self, matrix: Matrix, priced: Bools) -> Floats:
-        """For each row of the sheet's matrix; NaN where unpriced."""
-        sensitivities = self.layout.sensitivities(MarketJacobian.parallel(self.market))[:, 0]
+        """For each row of the table's matrix; NaN where unpriced."""
+        sensitivities = self.units.sensitivities(MarketJacobian.parallel(self.market))[:, 0]
         return np.where(priced, apply(matrix, sensitivities), np.nan)
 
     def gamma(self) -> Floats:

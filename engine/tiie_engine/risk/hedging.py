@@ -61,8 +61,8 @@ def hedge(
     names = list(using) or [q for q in quotes if instrument(q).family.contract == "peso_swap"]
     require(bool(names), "instrument", "none", "there must be something to hedge with")
     lots = [one_lot(name, market) for name in names]
-    matrix, layout, _ = price(lots, market)
-    each = Exposure.of_trades(market, layout, matrix, apart=True)
+    matrix, units, _ = price(lots, market)
+    each = Exposure.of_trades(market, units, matrix, apart=True)
     buckets = list(dict.fromkeys([*quotes, *each.quotes]))
     book, tools = np.zeros(len(buckets)), np.zeros((len(buckets), len(lots)))
     book[: len(quotes)] = ladder

@@ -34,6 +34,12 @@ class InitialMargin:
     reason: str | None = None  # why there is no number
 
 
+@dataclass(frozen=True, slots=True)
+class PastCloses:
+    levels: Mapping[int, Levels]  # by day
+    last_close: int
+
+
 def historical_moves(
     history: Mapping[int, Levels], quotes: list[str], levels: Levels, rules: MarginRules
 ) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.market.currencies import SPOT
+from tiie_engine.market.currencies import CURRENCIES, SPOT
 from tiie_engine.market.instruments import instrument
-from tiie_engine.pnl.attribution import HELD
+from tiie_engine.pnl.rows import Group
 from tiie_engine.risk.exposure import Exposure
 
 
@@ -25,7 +25,7 @@ class MarketSplit:
 
 def split_market(exposure: Exposure, opening: FittedMarket | None) -> MarketSplit:
     """Second order is half the change in the ladder along the move, so the error is third order."""
-    live, books = exposure.market, len(exposure.usd_cash)
+    live, books = exposure.market, len(exposure.foreign_cash)
     then, now = _used(opening) if opening else {}, _used(live)
     quotes = [name for name in exposure.quotes if name in then and then[name] != now[name]]
     if not opening or not quotes:
@@ -52,9 +52,8 @@ def _used(market: FittedMarket) -> dict[str, float]:
 
 def _held_ladder(exposure: Exposure, quotes: list[str]) -> Floats:
     jacobian = MarketJacobian.by_quote(exposure.market, quotes)
-    ladder = exposure.sensitivities(jacobian)[:, HELD]
-    if exposure.market.fx_rate("USD") > 0:
-        ladder += np.outer(
-            exposure.usd_cash[:, HELD] * exposure.market.fx_rate("USD"), jacobian.of_log_fx("USD")
-        )
+    ladder, market = exposure.sensitivities(jacobian)[:, Group.HELD], exposure.market
+    for currency in market.foreign_currencies:
+        cash = exposure.foreign_cash[:, Group.HELD, CURRENCIES.index(currency)]
+        ladder += np.outer(cash * market.fx_rate(currency), jacobian.of_log_fx(currency))
     return ladder

@@ -64,7 +64,7 @@ class Scenario:
         return market.refitted(levels)
 
 
-STANDARD = {
+STANDARD_SCENARIOS = {
     "up_100": Scenario(parallel=100),
     "down_100": Scenario(parallel=-100),
     "steepener_50": Scenario(steepener=50),

@@ -10,8 +10,7 @@ import click
 import orjson
 
 from tiie_engine import InputError
-from tiie_engine.dates.days import to_day
-from tiie_engine.market.closing import Rule
+from tiie_engine.facade import BankCalendar, Rule
 from tiie_service.cli import options
 from tiie_service.cli.options import Flags
 from tiie_service.cli.signals import stop_on_signal, until
@@ -135,7 +134,7 @@ def day(action: str, date: dt.datetime | None, rule: str, force: bool, **flags: 
     """Open or close a business day. Made to be run by a scheduler every weekday."""
     settings, now = options.settings_from(flags), dt.datetime.now(MEXICO_CITY)
     today = (date or now).date()
-    if not date and not settings.curve_set().conventions.calendar().is_open[to_day(today)]:
+    if not date and not BankCalendar(settings.curve_set()).is_open(today):
         say(f"{today} is not a Mexican business day, so nothing was sent")
         return
     event = {"type": "day", "force": force} if action == "open" else {"type": "close", "rule": rule}

@@ -29,7 +29,7 @@ def replay_command(**flags: Flags) -> None:
     for outputs in replay(sources.records(), revaluer):
         out.writelines(part for output in outputs for part in (output.value, b"\n"))
         out.flush()
-    if revaluer.desk.today is None:
+    if revaluer.portfolio.date is None:
         say("Nothing was valued, as there was no day event. Add one, or give --date.")
     if rejected := revaluer.tally.rejected:
         say(

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
-from tiie_engine.curves.sets import BUILT_IN
+from tiie_engine.facade import BUILT_IN
 from tiie_service.files.values import Hints
 from tiie_service.reports.table import FORMATS
 from tiie_service.settings import Settings

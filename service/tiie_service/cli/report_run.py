@@ -14,8 +14,8 @@ from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
 from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Table, write
+from tiie_service.revaluer.checkpoint import read_progress, stored_curve_set
 from tiie_service.revaluer.revaluer import Revaluer
-from tiie_service.revaluer.state import read_progress, stored_curve_set
 from tiie_service.runtime.replay import replay
 from tiie_service.runtime.topics import partition_counts, read_state
 from tiie_service.settings import Settings
@@ -63,7 +63,7 @@ class Report:
         return records
 
     def levels_in(self, name: str | None) -> dict[str, float]:
-        return self._replay(self.other_file(name)).desk.board.levels() if name else {}
+        return dict(self._replay(self.other_file(name)).portfolio.levels()) if name else {}
 
     def _replay(self, records: Iterable[Record], curves: str | None = None) -> Revaluer:
         revaluer = Revaluer(self.settings, self.settings.curve_set(curves))

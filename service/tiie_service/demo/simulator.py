@@ -6,11 +6,7 @@ import random
 from collections.abc import Iterator
 
 from tiie_engine import CurveSet
-from tiie_engine.dates.days import add_months, to_date, to_day
-from tiie_engine.market.currencies import SPOT
-from tiie_engine.market.fixings import banxico_tiie28
-from tiie_engine.market.instruments import instrument
-from tiie_engine.products.series import expiry_in
+from tiie_engine.facade import SPOT, BankCalendar, banxico_tiie28, instrument
 from tiie_service.events.envelope import Fields
 
 _PERIODS = (1, 3, 6, 9, 13, 26, 39, 52, 65, 91, 130, 195, 260, 390)
@@ -38,8 +34,8 @@ _OVERNIGHT = {
 class Simulator:
     def __init__(self, curve_set: CurveSet, today: dt.date, seed: int = 1) -> None:
         self._set, self._random = curve_set, random.Random(seed)
-        self._calendar = curve_set.conventions.calendar()
-        self._today = self._calendar.preceding(to_day(today))
+        self._calendar = BankCalendar(curve_set)
+        self._today = self._calendar.preceding(today)
         families = [family for spec in curve_set.curves.values() for family in spec.quotes]
         self.instruments = [
             f"{family}.{term}" for family in families for term in _TERMS.get(family, ())
@@ -53,7 +49,7 @@ class Simulator:
 
     def level(self, name: str) -> float:
         quote = instrument(name)
-        years = quote.days(to_date(self._today)) / 365
+        years = quote.days(self._today) / 365
         ramp = 1 - math.exp(-years / 4)
         moved = self._level * min(0.3 + years, 1) + self._slope * (ramp - 0.5)
         spot = 18.2 * (1 + self._peso)
@@ -78,22 +74,22 @@ class Simulator:
             self._drift(0.05, pull=0.05)
             yield {
                 "type": "history",
-                "date": to_date(self._calendar.advance(yesterday, -back)),
+                "date": self._calendar.advance(yesterday, -back),
                 "levels": {name: self.level(name) for name in self.instruments},
             }
-        yield {"type": "day", "date": to_date(yesterday)}
-        yield from self._fixings(yesterday - 75, yesterday)
+        yield {"type": "day", "date": yesterday}
+        yield from self._fixings(yesterday - dt.timedelta(75), yesterday)
         yield from (
             {"type": "quote", "instrument": name, "mid": self.level(name)}
             for name in self.instruments
         )
         yield from (self._trade(yesterday) for _ in range(trades))
-        yield {"type": "day", "date": to_date(self._today)}
+        yield {"type": "day", "date": self._today}
         yield from self._fixings(yesterday, self._today)
 
     def next_day(self) -> Iterator[Fields]:
         yesterday, self._today = self._today, self._calendar.advance(self._today, 1)
-        yield {"type": "day", "date": to_date(self._today)}
+        yield {"type": "day", "date": self._today}
         yield from self._fixings(yesterday, self._today)
 
     def quote(self) -> Fields:
@@ -135,21 +131,22 @@ class Simulator:
         self._slope += gauss(0, size / 2) - pull * self._slope
         self._peso += gauss(0, size / 10) - pull * self._peso
 
-    def _fixings(self, first: int, today: int) -> Iterator[Fields]:
+    def _fixings(self, first: dt.date, today: dt.date) -> Iterator[Fields]:
         for index in self._set.project:
             # A term rate for today is known already; an overnight one is not.
-            for day in range(first, today + (index in ("TIIE28", "LIBOR1M"))):
-                if to_date(day).weekday() < 5 and (
-                    "TIIE" not in index or self._calendar.is_open[day]
-                ):
+            last = today if index in ("TIIE28", "LIBOR1M") else today - dt.timedelta(1)
+            for day in (first + dt.timedelta(k) for k in range((last - first).days + 1)):
+                if day.weekday() < 5 and ("TIIE" not in index or self._calendar.is_open(day)):
                     yield {
                         "type": "fixing",
                         "index": index,
-                        "date": to_date(day),
-                        "rate": round(_OVERNIGHT[index] + 0.01 * (day % 5 - 2), 4),
+                        "date": day,
+                        "rate": round(
+                            _OVERNIGHT[index] + 0.01 * ((day - dt.date(1970, 1, 1)).days % 5 - 2), 4
+                        ),
                     }
 
-    def _trade(self, today: int) -> Fields:
+    def _trade(self, today: dt.date) -> Fields:
         self._count += 1
         head = {
             "type": "trade",
@@ -163,7 +160,7 @@ class Simulator:
         self._booked.append(swap := head | self._swap(today, seasoned=today < self._today))
         return swap
 
-    def _swap(self, today: int, *, seasoned: bool) -> Fields:
+    def _swap(self, today: dt.date, *, seasoned: bool) -> Fields:
         pick = self._random
         index, periods = pick.choice(self._indices), pick.choice(_PERIODS[2:-1])
         age = pick.randrange(-60, min(14 * periods, 1500)) if seasoned else -2
@@ -174,17 +171,17 @@ class Simulator:
             "side": pick.choice(("pay", "receive")),
             "notional": pick.choice((10, 20, 50, 100)) * 1e6,
             "fixed_rate": round(par + pick.gauss(0, 0.1 if seasoned else 0.005), 4),
-            "start": to_date(self._calendar.following(today - age)),
+            "start": self._calendar.following(today - dt.timedelta(age)),
             "periods": periods,
         }
 
-    def _other(self, today: int) -> Fields:
+    def _other(self, today: dt.date) -> Fields:
         pick = self._random
         side, way = pick.choice((("pay", "buy"), ("receive", "sell")))
-        ahead = to_date(self._calendar.following(today + pick.randrange(30, 330)))
-        expiry = to_date(expiry_in(add_months(today, pick.choice((3, 6))), self._calendar))
+        ahead = self._calendar.following(today + dt.timedelta(pick.randrange(30, 330)))
+        expiry = self._calendar.future_expiry(today, pick.choice((3, 6)))
         swap = self._swap(today, seasoned=today < self._today)
-        bond = {"side": way, "titles": 200_000, "settles": to_date(today)}
+        bond = {"side": way, "titles": 200_000, "settles": today}
         choices: list[Fields] = [
             {
                 "product": "swap_future",
@@ -206,7 +203,7 @@ class Simulator:
             {
                 "product": "bono",
                 **bond,
-                "maturity": to_date(today + 182 * 9),
+                "maturity": today + dt.timedelta(182 * 9),
                 "coupon": 8.0,
                 "price": 100.3,
             },
@@ -233,7 +230,7 @@ class Simulator:
                 },
                 {
                     "product": "cross_currency_swap",
-                    "start": to_date(self._calendar.advance(today, 2)),
+                    "start": self._calendar.advance(today, 2),
                     "periods": 65,
                     **legs,
                 },

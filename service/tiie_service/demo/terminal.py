@@ -7,7 +7,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from tiie_engine.pnl.figures import PARTS
+from tiie_engine.facade import PARTS
 from tiie_service.events.envelope import Fields
 from tiie_service.web.dashboard import Dashboard
 

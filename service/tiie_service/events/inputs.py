@@ -7,11 +7,20 @@ from typing import Annotated, Any, ClassVar, Literal, get_args, get_type_hints
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
 
 import tiie_engine as engine
-from tiie_engine.dates.days import EARLIEST, LATEST
-from tiie_engine.market.closing import Rule
-from tiie_engine.market.families import HIGHEST_RATE, LOWEST_RATE
-from tiie_engine.market.instruments import instrument
-from tiie_engine.products.base import LARGEST_AMOUNT
+from tiie_engine.facade import (
+    EARLIEST,
+    HIGHEST_RATE,
+    LARGEST_AMOUNT,
+    LATEST,
+    LOWEST_RATE,
+    PRODUCTS,
+    Booking,
+    Cancellation,
+    Rule,
+    TradeEvent,
+    Unwinding,
+    instrument,
+)
 
 Name = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Date = Annotated[dt.date, Field(ge=EARLIEST, le=LATEST)]
@@ -134,26 +143,38 @@ class BookEvent(Event):
     version: int = Field(1, ge=0, lt=2**63)
     meta: Any = None
 
+    def command(self) -> TradeEvent:
+        """What it asks of a portfolio. Raises InputError for terms that make no sense."""
+        raise NotImplementedError
+
 
 class Cancel(BookEvent):
     """Removes a trade that was booked in error."""
 
     type: Literal["cancel"]
 
+    def command(self) -> TradeEvent:
+        return Cancellation(self.book, self.trade_id, self.version)
 
-class Unwind(BookEvent):
+
+class _Ending(BookEvent):
+    cash: Money
+
+    def command(self) -> TradeEvent:
+        return Unwinding(self.book, self.trade_id, self.version, self.cash)
+
+
+class Unwind(_Ending):
     """Ends a trade against `cash` that the book receives."""
 
     type: Literal["unwind"]
-    cash: Money
 
 
-class Assign(BookEvent):
+class Assign(_Ending):
     """Hands a position over to another party, against `cash` that the book receives."""
 
     type: Literal["assign"]
     to: Name
-    cash: Money
 
 
 class Trade(BookEvent):
@@ -165,6 +186,9 @@ class Trade(BookEvent):
     type: Literal["trade"]
     product: str
     opening_npv: Money | None = None
+
+    def command(self) -> TradeEvent:
+        return Booking(self.book, self.trade_id, self.version, self.terms(), self.opening_npv)
 
     def terms(self) -> engine.Product:
         given = self.__dict__
@@ -193,11 +217,6 @@ def _trade_model(product: type[engine.Product]) -> type[Trade]:
     return model
 
 
-PRODUCTS: tuple[type[engine.Product], ...] = (
-    engine.Swap, engine.Fra, engine.BasisSwap, engine.FixedSwap, engine.CrossCurrencySwap,
-    engine.FxForward, engine.ParForward, engine.Cete, engine.Bono, engine.Floater,
-    engine.MexderSwap, engine.SwapFuture, engine.Te28Future, engine.Engrapado,
-)  # fmt: skip
 TRADE_MODELS = {product.product: _trade_model(product) for product in PRODUCTS}
 MARKET_MODELS = (Day, Quote, Fixing, TargetChange, Deal, Indication, Close, History)
 ENDING_MODELS = (Cancel, Unwind, Assign)

@@ -5,6 +5,7 @@ the published schemas are made from them, and the tests hold real output to them
 """
 
 import datetime as dt
+from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
@@ -201,8 +202,24 @@ class Rejected(OutputEvent):
     truncated: bool
 
 
-OUTPUT_MODELS: dict[str, type[OutputEvent]] = {
-    "curve": Curve, "future_mark": FutureMark, "close": Closed, "book_pnl": BookPnl,
-    "trade_pnl": TradePnl, "risk": Risk, "trade_risk": TradeRisk, "margin": Margin,
-    "rejected": Rejected,
-}  # fmt: skip
+@dataclass(frozen=True, slots=True)
+class OutputKind:
+    model: type[OutputEvent]
+    topic: str
+    # The setting that spaces out its events for market moves; None if it goes out every cycle.
+    interval: Literal["trade_interval", "detail_interval"] | None = None
+    heavy: bool = False  # computed off the P&L path, by a `RiskJob`
+
+
+# Topics, `--only`, metrics, schemas and the publisher's pacing all follow from this table.
+OUTPUTS = {
+    "curve": OutputKind(Curve, "curves"),
+    "future_mark": OutputKind(FutureMark, "curves"),
+    "close": OutputKind(Closed, "curves"),
+    "book_pnl": OutputKind(BookPnl, "pnl"),
+    "trade_pnl": OutputKind(TradePnl, "pnl", "trade_interval"),
+    "risk": OutputKind(Risk, "risk", "trade_interval", heavy=True),
+    "margin": OutputKind(Margin, "risk", "detail_interval", heavy=True),
+    "trade_risk": OutputKind(TradeRisk, "risk", "detail_interval", heavy=True),
+    "rejected": OutputKind(Rejected, "rejected"),
+}

@@ -12,8 +12,7 @@ import orjson
 from pydantic import BaseModel
 
 from tiie_service.events.inputs import ENDING_MODELS, MARKET_MODELS, TRADE_MODELS, type_of
-from tiie_service.events.outputs import OUTPUT_MODELS
-from tiie_service.events.topics import TOPIC_OF
+from tiie_service.events.outputs import OUTPUTS
 
 _DRAFT_7 = "http://json-schema.org/draft-07/schema#"  # the one that AsyncAPI builds on
 _KEYS = {"quotes": "anything", "curves": "the curve or the series", "rejected": "as received"}
@@ -35,8 +34,8 @@ MESSAGES: dict[str, tuple[type[BaseModel], str]] = {
     **{type_of(model): (model, "trades") for model in ENDING_MODELS},
     # The input `close` has the plain name.
     **{
-        "close_result" if kind == "close" else kind: (model, TOPIC_OF[kind])
-        for kind, model in OUTPUT_MODELS.items()
+        "close_result" if kind == "close" else kind: (output.model, output.topic)
+        for kind, output in OUTPUTS.items()
     },
 }
 

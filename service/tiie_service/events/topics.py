@@ -7,12 +7,6 @@ from aiokafka.partitioner import murmur2
 
 _DAY_MS = 86_400_000
 
-TOPIC_OF = {
-    "curve": "curves", "future_mark": "curves", "close": "curves",
-    "book_pnl": "pnl", "trade_pnl": "pnl",
-    "risk": "risk", "trade_risk": "risk", "margin": "risk",
-    "rejected": "rejected",
-}  # fmt: skip
 TOPICS = ("quotes", "trades", "curves", "pnl", "risk", "rejected", "state")
 
 

@@ -8,8 +8,7 @@ from collections import Counter
 
 import orjson
 
-from tiie_engine.dates.calendars import ROLLS, joint_calendar
-from tiie_engine.dates.days import SPAN, to_day
+from tiie_engine.facade import PERIOD, BankCalendar
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Fields
 from tiie_service.events.inputs import TRADE_MODELS
@@ -232,11 +231,8 @@ def _fit_maturity(given: Fields, maturity: dt.date, *, counted: bool) -> None:
         given["end"] = maturity
         return
     days = (maturity - given["start"]).days
-    periods = given["periods"] = given.get("periods") or round(days / 28)
-    unmoved, calendar = to_day(given["start"]) + 28 * periods, joint_calendar(("MX",))
-    if not 0 < unmoved < SPAN - 9 or to_day(maturity) not in {
-        calendar.adjust(unmoved, roll) for roll in ROLLS
-    }:
+    periods = given["periods"] = given.get("periods") or round(days / PERIOD)
+    if maturity not in BankCalendar().maturities(given["start"], periods):
         raise CellError(
             f"{maturity} is {days} days after the start, which is not {periods} periods of 28 days"
         )

@@ -3,8 +3,7 @@
 import re
 
 from tiie_engine import InputError
-from tiie_engine.market.families import RATE, SPREAD
-from tiie_engine.market.instruments import Instrument, instrument
+from tiie_engine.facade import RATE, SPREAD, Instrument, instrument
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Fields
 from tiie_service.files.headers import Column, Headed, by_alias, find_header

@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tiie_engine.market.families import RATE, SPREAD
-from tiie_engine.market.instruments import instrument
+from tiie_engine.facade import RATE, SPREAD, instrument
 from tiie_service.files.headers import Column
 from tiie_service.files.imported import Imported, LeftOutError, is_footer
 from tiie_service.files.names import read_periods

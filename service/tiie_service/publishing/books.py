@@ -1,114 +1,76 @@
 """`book_pnl`, for the books whose figures have changed."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.pnl.figures import FIGURES, book_figures
-from tiie_engine.pnl.table import DailyPnlTable
-from tiie_engine.portfolio.portfolio import Portfolio
-from tiie_service.events.envelope import Draft, Fields, chunked, draft
+from tiie_engine.facade import PnlFigures, PnlView, Portfolio, WaitingBook
+from tiie_service.events.envelope import Draft, Fields, draft
+
+_NOTHING: PnlFigures[float] = PnlFigures._make([0.0] * len(PnlFigures._fields))
 
 
-def book_fields(book: str, figures: list[float], flags: Fields) -> Fields:
-    (
-        npv,
-        pnl,
-        cash,
-        time,
-        fixing,
-        market,
-        new,
-        amended,
-        closed,
-        carry,
-        roll_down,
-        opening,
-        _,
-        trades,
-        unpriced,
-    ) = figures
+def book_fields(book: str, figures: PnlFigures[float], head: Fields) -> Fields:
     return {
-        **flags,
+        **head,
         "book": book,
-        "npv": npv,
-        "pnl": pnl,
-        "cash": cash,
-        "opening_npv": opening,
-        "trades": round(trades),
-        "unpriced": round(unpriced),
+        "npv": figures.npv,
+        "pnl": figures.pnl,
+        "cash": figures.cash,
+        "opening_npv": figures.opening_npv,
+        "trades": round(figures.trades),
+        "unpriced": round(figures.unpriced),
         "explain": {
-            "time": time,
-            "fixing": fixing,
-            "market": market,
-            "new": new,
-            "amended": amended,
-            "closed": closed,
+            "time": figures.time,
+            "fixing": figures.fixing,
+            "market": figures.market,
+            "new": figures.new,
+            "amended": figures.amended,
+            "closed": figures.closed,
         },
-        "carry": carry,
-        "roll_down": roll_down,
+        "carry": figures.carry,
+        "roll_down": figures.roll_down,
     }
 
 
-def book_flags(desk: Portfolio) -> Fields:
-    market = desk.market
-    stale = [name for name in market.problems if name in market.curves] if market else []
-    return {"stale_curves": stale, "official": desk.official is not None}
+def waiting_draft(waiting: WaitingBook, portfolio: Portfolio, stamp: Fields) -> Draft:
+    """Before the first `day`, every trade is unpriced."""
+    figures = _NOTHING._replace(trades=waiting.live, unpriced=waiting.live)
+    fields = book_fields(waiting.book, figures, stamp | _flags(portfolio))
+    return draft("book_pnl", waiting.book, fields)
+
+
+def _flags(portfolio: Portfolio) -> Fields:
+    market = portfolio.market
+    return {
+        "stale_curves": market.stale_curves if market else [],
+        "official": portfolio.official is not None,
+    }
 
 
 class BookPublisher:
-    """For one sheet."""
+    """For one day."""
 
-    def __init__(self, sheet: DailyPnlTable) -> None:
-        self._sheet = sheet
-        self.figures: Floats = np.zeros((0, len(FIGURES)))
-        self._flags: Fields = {}
+    def __init__(self, pnl: PnlView) -> None:
+        self._pnl = pnl
+        self._figures: Floats = np.zeros((0, len(_NOTHING)))  # by book, as last published
+        self._flags: Fields = {}  # likewise
 
-    def changed(self, desk: Portfolio, traded: Ints) -> Ints:
+    def changed(self, portfolio: Portfolio, traded: Ints) -> list[int]:
         """Bring the figures up to date. A book that has `traded` counts as changed regardless."""
-        last, flags = self.figures, book_flags(desk)
-        self.figures = book_figures(self._sheet)
-        changed = np.ones(len(self.figures), bool)
+        last, flags = self._figures, _flags(portfolio)
+        self._figures = np.array(self._pnl.book_figures()).T
+        changed = np.ones(len(self._figures), bool)
         if flags == self._flags:
-            changed[: len(last)] = (self.figures[: len(last)] != last).any(axis=1)
+            changed[: len(last)] = (self._figures[: len(last)] != last).any(axis=1)
             changed[traded] = True
         self._flags = flags
-        return np.flatnonzero(changed)
+        books: list[int] = np.flatnonzero(changed).tolist()
+        return books
 
-    def drafts(self, books: Ints, stamp: Fields) -> Iterator[Draft]:
-        names, flags = self._sheet.book_names, stamp | self._flags
-        for book, figures in zip(books.tolist(), self.figures[books].tolist(), strict=True):
-            yield draft("book_pnl", names[book], book_fields(names[book], figures, flags))
-
-
-def waiting_drafts(desk: Portfolio, stamp: Fields, wanted: Iterable[str]) -> Iterator[Draft]:
-    """Before the first `day` there is no sheet, and every trade is flagged as unpriced."""
-    ledger, booked = desk.ledger, dict[str, list[str]]()
-    for book, trade_id in ledger.pending:
-        booked.setdefault(book, []).append(trade_id)
-    ledger.pending = {}
-    counts = (
-        Counter(p.book for p in ledger.positions.values() if p.status == "live") if booked else {}
-    )
-    for book, ids in booked.items():
-        if "book_pnl" in wanted:
-            figures = [0.0] * (len(FIGURES) - 2) + [counts.get(book, 0)] * 2
-            yield draft("book_pnl", book, book_fields(book, figures, stamp | book_flags(desk)))
-
-        def fields(part: slice, book: str = book, ids: list[str] = ids) -> Fields:
-            nulls = [None] * len(ids[part])
-            errors = dict.fromkeys(ids[part], "waiting for the first day event")
-            ended = [each for each in ids[part] if ledger.positions[book, each].status != "live"]
-            return stamp | {
-                "book": book,
-                "trade_id": ids[part],
-                "npv": nulls,
-                "pnl": nulls,
-                "errors": errors,
-                "ended": ended,
-            }
-
-        if "trade_pnl" in wanted:
-            yield from chunked("trade_pnl", book, len(ids), fields)
+    def drafts(self, books: list[int], stamp: Fields) -> Iterator[Draft]:
+        names, head = self._pnl.books, stamp | self._flags
+        for book, figures in zip(books, self._figures[books].tolist(), strict=True):
+            fields = book_fields(names[book], PnlFigures._make(figures), head)
+            yield draft("book_pnl", names[book], fields)

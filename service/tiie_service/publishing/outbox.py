@@ -22,10 +22,17 @@ def shard_of(counter: str) -> int:
 class Outbox:
     def __init__(self, task: int) -> None:
         self._task = task
-        self.shards: dict[int, dict[str, int]] = {}
-        self.touched: set[int] = set()
-        self._outputs: list[Output] = []
-        self._rejected_keys: int | None = None
+        self._shards: dict[int, dict[str, int]] = {}  # the last `seq` of each type and key
+        self._unsaved: set[int] = set()  # shards changed since the last checkpoint
+        self._outputs: list[Output] = []  # sent, and not yet taken
+        self._rejected_keys: int | None = None  # how many have a counter; None until counted
+
+    def load(self, shard: int, counters: dict[str, int]) -> None:
+        self._shards[shard] = counters
+
+    def take_unsaved(self) -> list[tuple[int, dict[str, int]]]:
+        shards, self._unsaved = self._unsaved, set()
+        return [(shard, self._shards[shard]) for shard in shards]
 
     def send(self, drafts: Iterable[Draft], now: float) -> None:
         time = None
@@ -33,9 +40,9 @@ class Outbox:
             time = time or timestamp_text(now)
             counter = _counter(each.type, each.key)
             shard = shard_of(counter)
-            counters = self.shards.setdefault(shard, {})
+            counters = self._shards.setdefault(shard, {})
             seq = counters[counter] = counters.get(counter, 0) + 1
-            self.touched.add(shard)
+            self._unsaved.add(shard)
             head = f'{{"type":"{each.type}","schema":{SCHEMA},"seq":{seq},"time":"{time}",'.encode()
             self._outputs.append(
                 Output(each.type, each.key, seq, time, head + each.body[1:], each.fields)
@@ -72,15 +79,16 @@ class Outbox:
         """Each key needs a counter for ever, so a flood of new ones shares a key of the task's."""
         if self._rejected_keys is None:
             self._rejected_keys = sum(
-                name.startswith("rejected") for shard in self.shards.values() for name in shard
+                name.startswith("rejected") for shard in self._shards.values() for name in shard
             )
         counter = _counter("rejected", key and key[:_LONGEST_KEY])
-        known = counter in self.shards.get(shard_of(counter), {})
+        known = counter in self._shards.get(shard_of(counter), {})
         if len(key or b"") > _LONGEST_KEY or not (
             known or self._rejected_keys < _MOST_REJECTED_KEYS
         ):
             return b"(other keys of task %d)" % self._task
-        self._rejected_keys += not known
+        if not known:
+            self._rejected_keys += 1
         return key
 
 

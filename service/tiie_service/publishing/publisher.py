@@ -1,173 +1,121 @@
-"""Decides what each cycle publishes, and when the slower outputs are due."""
+"""Decides what each cycle publishes."""
 
-import math
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from tiie_engine.pnl.table import EVERYTHING, DailyPnlTable
-from tiie_engine.portfolio.portfolio import Changes, Portfolio
+from tiie_engine.facade import Dependencies, PnlView, Portfolio, Revaluation
 from tiie_service.events.envelope import Draft, Fields
-from tiie_service.publishing.books import BookPublisher, waiting_drafts
+from tiie_service.publishing.books import BookPublisher, waiting_draft
 from tiie_service.publishing.market import MarketPublisher
-from tiie_service.publishing.risk import RiskJob
-from tiie_service.publishing.trades import TradePublisher
-from tiie_service.settings import OutputType, Settings
+from tiie_service.publishing.risk import RiskPublisher
+from tiie_service.publishing.throttle import Throttle
+from tiie_service.publishing.trades import TradePublisher, waiting_drafts
+from tiie_service.settings import Settings
 
-# What one cycle of the live service adds to its transaction, beside book P&L.
-_ROWS_A_CYCLE = 2500
-_RISK_BYTES_A_CYCLE = 100_000
+_ROWS_A_CYCLE = 2500  # that a sweep adds to one transaction of the live service
+
+
+@dataclass(frozen=True, slots=True)
+class _Day:
+    """The publishers that know what has gone out for one valuation date."""
+
+    pnl: PnlView
+    books: BookPublisher
+    trades: TradePublisher
+
+    @staticmethod
+    def of(pnl: PnlView) -> "_Day":
+        return _Day(pnl, BookPublisher(pnl), TradePublisher(pnl))
 
 
 class Publisher:
     def __init__(self, settings: Settings, *, leads: bool, live: bool) -> None:
         """The task that `leads` publishes the market. `live` spreads or hands off heavy work."""
-        self._settings, self._live = settings, live
-        self._curves, self._marks = (
-            leads and settings.wants(kind) for kind in ("curve", "future_mark")
-        )
-        self._market_feed = MarketPublisher()
-        intervals: dict[OutputType, float] = {
-            "trade_pnl": settings.trade_interval,
-            "risk": settings.trade_interval,
-            "margin": settings.detail_interval,
-            "trade_risk": settings.detail_interval,
-        }
-        self._intervals: dict[str, float] = {
-            kind: gap for kind, gap in intervals.items() if settings.wants(kind)
-        }
-        self._last_sent = dict.fromkeys(self._intervals, -math.inf)
-        self._risk_owed = {kind: set[int]() for kind in self._intervals if kind != "trade_pnl"}
-        self._sheet: DailyPnlTable | None = None
-        self._job: RiskJob | None = None  # handed off and not yet back
-        self._job_books: dict[str, set[int]] = {}
-        self._results: deque[Draft] = deque()
+        self._wants, self._leads, self._live = settings.wants, leads, live
+        self._market, self.risk = MarketPublisher(), RiskPublisher(settings)
+        self._sweeps = Throttle(settings.interval("trade_pnl"))
+        self._day: _Day | None = None
 
     @property
     def has_backlog(self) -> bool:
         """Whether the next cycle has something to publish even if no input comes."""
-        return bool(self._results) or bool(self._sheet and self.trades.sweeping)
+        return self.risk.has_results or bool(self._day and self._day.trades.is_sweeping)
 
     @property
     def has_pending_output(self) -> bool:
-        """Whether some output has yet to catch up with the input."""
-        waiting = self._job is not None or any(self._risk_owed.values())
-        return self.has_backlog or waiting or bool(self._sheet and self.trades.moved)
+        """Whether some output has yet to catch up with the input, now or when it falls due."""
+        unswept = bool(self._day and self._day.trades.needs_a_sweep)
+        return self.has_backlog or unswept or self.risk.has_pending_output
 
     def drafts(
-        self, desk: Portfolio, changes: Changes, stamp: Fields, now: float, *, flush: bool
+        self, portfolio: Portfolio, done: Revaluation, stamp: Fields, now: float, *, flush: bool
     ) -> Iterator[Draft]:
-        sheet = desk.sheet
-        if sheet is None:
-            yield from waiting_drafts(
-                desk,
-                stamp,
-                [kind for kind in ("book_pnl", "trade_pnl") if self._settings.wants(kind)],
-            )
+        """`flush` sends all that is owed, whatever the intervals."""
+        if (pnl := portfolio.pnl) is None:
+            yield from self._waiting_drafts(portfolio, done, stamp)
             return
-        if sheet is not self._sheet:
-            self._sheet, self.books, self.trades = (
-                sheet,
-                BookPublisher(sheet),
-                TradePublisher(sheet),
+        day = self._day = self._day or _Day.of(pnl)
+        yield from self._market_drafts(portfolio, pnl, stamp)
+        if done.changed or len(done.traded) or done.before != pnl.market:
+            books = day.books.changed(portfolio, pnl.books_of(done.traded))
+            if self._wants("book_pnl"):
+                yield from day.books.drafts(books, stamp)
+            self.risk.owe(
+                range(len(pnl.books)) if done.changed == Dependencies.EVERYTHING else books
             )
-        if self._curves:
-            yield from self._market_feed.curves(desk, sheet.market, stamp)
-        if self._marks:
-            yield from self._market_feed.marks(desk, sheet.market, stamp)
-        if changes.parts or len(changes.rows) or changes.before is not sheet.market:
-            books = self.books.changed(desk, sheet.rows["book"][changes.rows])
-            if self._settings.wants("book_pnl"):
-                yield from self.books.drafts(books, stamp)
-            for owed in self._risk_owed.values():
-                owed.update(
-                    range(len(sheet.books)) if changes.parts == EVERYTHING else books.tolist()
-                )
-        if "trade_pnl" in self._intervals:
-            yield from self._trade_drafts(changes, stamp, now, flush=flush)
-        if self._risk_owed:
-            yield from self._risk_drafts(desk, stamp, now, flush=flush)
-
-    def _trade_drafts(
-        self, changes: Changes, stamp: Fields, now: float, *, flush: bool
-    ) -> Iterator[Draft]:
-        trades = self.trades
-        yield from trades.at_once(changes.rows, stamp)
-        trades.moved |= changes.parts
-        if trades.moved and (flush or (not trades.sweeping and self._is_due("trade_pnl", now))):
-            self._last_sent["trade_pnl"] = now
-            trades.begin_sweep()
-        yield from trades.sweep(_ROWS_A_CYCLE if self._live and not flush else None, stamp)
-
-    def _risk_drafts(
-        self, desk: Portfolio, stamp: Fields, now: float, *, flush: bool
-    ) -> Iterator[Draft]:
-        room = math.inf if flush else _RISK_BYTES_A_CYCLE
-        while self._results and room > 0:
-            room -= len(self._results[0].body)
-            yield self._results.popleft()
-        if flush and self._job:  # it would come back after newer results, so do its work here
-            for kind, books in self._job_books.items():
-                self._risk_owed[kind] |= books
-            self._job = None
-        if (flush or not self._live) and (job := self._new_job(desk, stamp, now, flush=flush)):
-            yield from job.run()
-
-    def hand_off(self, desk: Portfolio, stamp: Fields, now: float) -> RiskJob | None:
-        """A job to run elsewhere, if one is due and the last one's results are out."""
-        if self._job or self._results:
-            return None
-        self._job = self._new_job(desk, stamp, now, flush=False)
-        return self._job
-
-    def hand_back(self, job: RiskJob, results: list[Draft]) -> None:
-        if job is self._job:
-            self._job = None
-            self._results.extend(results)
-
-    def _new_job(
-        self, desk: Portfolio, stamp: Fields, now: float, *, flush: bool
-    ) -> RiskJob | None:
-        due = {
-            kind: owed
-            for kind, owed in self._risk_owed.items()
-            if owed and (flush or self._is_due(kind, now))
-        }
-        if not due or desk.sheet is None:
-            return None
-        self._job_books = due
-        for kind in due:
-            self._risk_owed[kind], self._last_sent[kind] = set(), now
-        return RiskJob(desk, desk.sheet, self._settings, stamp, due)
-
-    def _is_due(self, kind: str, now: float) -> bool:
-        # Time can go back in a replay, which must not silence an output until it catches up.
-        return not 0 <= now - self._last_sent[kind] < self._intervals[kind] - 1e-6
+        if self._wants("trade_pnl"):
+            yield from self._trade_drafts(day.trades, done, stamp, now, flush=flush)
+        yield from self.risk.finished(flush=flush)
+        if flush or not self._live:
+            yield from self.risk.run_here(portfolio, stamp, now, flush=flush)
 
     def owe_margin(self) -> None:
-        if "margin" in self._risk_owed and self._sheet:
-            self._risk_owed["margin"].update(range(len(self._sheet.books)))
+        if self._day:
+            self.risk.owe(range(len(self._day.pnl.books)), only="margin")
 
     def end_day(self) -> None:
-        """Let go of the sheet, after a flush. All of the next one will be published."""
-        if self._sheet:
-            self._sheet = None
-            del self.books, self.trades
+        """Let go of the day, after a flush. All of the next one will be published."""
+        self._day = None
 
-    def resume(self, desk: Portfolio, *, owed: bool) -> None:
-        """After a restore: what was committed is not published again, but what was `owed` is."""
-        sheet = self._sheet = desk.sheet
-        desk.ledger.pending = {}
-        if sheet is None:
+    def resume(self, portfolio: Portfolio, *, pending: bool) -> None:
+        """After a restore: what was committed is not published again, but what was `pending` is."""
+        if (pnl := portfolio.pnl) is None:
             return
-        self.books, self.trades = BookPublisher(sheet), TradePublisher(sheet)
-        self.books.changed(desk, np.zeros(0, int))
-        deque(self._market_feed.curves(desk, sheet.market, {}), maxlen=0)
-        deque(self._market_feed.marks(desk, sheet.market, {}), maxlen=0)
-        if not owed:
-            self.trades.assume_published()
+        day = self._day = _Day.of(pnl)
+        day.books.changed(portfolio, np.zeros(0, int))
+        deque(self._market_drafts(portfolio, pnl, {}), maxlen=0)
+        if not pending:
+            day.trades.assume_published()
             return
-        self.trades.moved = EVERYTHING * ("trade_pnl" in self._intervals)
-        for books in self._risk_owed.values():
-            books.update(range(len(sheet.books)))
+        self.risk.owe(range(len(pnl.books)))
+        if self._wants("trade_pnl"):
+            day.trades.note(Dependencies.EVERYTHING)
+
+    def _waiting_drafts(
+        self, portfolio: Portfolio, done: Revaluation, stamp: Fields
+    ) -> Iterator[Draft]:
+        for waiting in done.waiting:
+            if self._wants("book_pnl"):
+                yield waiting_draft(waiting, portfolio, stamp)
+            if self._wants("trade_pnl"):
+                yield from waiting_drafts(waiting, stamp)
+
+    def _market_drafts(self, portfolio: Portfolio, pnl: PnlView, stamp: Fields) -> Iterator[Draft]:
+        if self._leads and self._wants("curve"):
+            yield from self._market.curves(portfolio, pnl.market, stamp)
+        if self._leads and self._wants("future_mark"):
+            yield from self._market.marks(portfolio, pnl.market, stamp)
+
+    def _trade_drafts(
+        self, trades: TradePublisher, done: Revaluation, stamp: Fields, now: float, *, flush: bool
+    ) -> Iterator[Draft]:
+        if len(done.traded):
+            yield from trades.at_once(done.traded, stamp)
+        trades.note(done.changed)
+        may_begin = trades.needs_a_sweep and (flush or not trades.is_sweeping)
+        if may_begin and self._sweeps.lets_through(now, flush=flush):
+            trades.begin_sweep()
+        yield from trades.sweep(_ROWS_A_CYCLE if self._live and not flush else None, stamp)

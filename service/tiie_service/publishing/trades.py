@@ -10,33 +10,58 @@ from collections.abc import Iterator
 import numpy as np
 
 from tiie_engine.arrays import Floats, Growing, Ints
-from tiie_engine.pnl.figures import trade_values
-from tiie_engine.pnl.table import EVERYTHING, DailyPnlTable
+from tiie_engine.facade import Dependencies, PnlView, WaitingBook
 from tiie_service.events.envelope import Draft, Fields, chunked
 
 
-class TradePublisher:
-    """For one sheet."""
+def waiting_drafts(waiting: WaitingBook, stamp: Fields) -> Iterator[Draft]:
+    """Before the first `day`, every trade is unpriced."""
+    ended = set(waiting.ended)
 
-    def __init__(self, sheet: DailyPnlTable) -> None:
-        self._sheet = sheet
-        self.moved = 0  # the parts that have changed since the last sweep began
-        self._sweeping = 0
-        self._queue: deque[Ints] = deque()
-        self._npv, self._pnl = Growing(float), Growing(float)  # as last published
+    def fields(chunk: slice) -> Fields:
+        ids = waiting.changed[chunk]
+        return stamp | {
+            "book": waiting.book,
+            "trade_id": ids,
+            "npv": [None] * len(ids),
+            "pnl": [None] * len(ids),
+            "errors": dict.fromkeys(ids, "waiting for the first day event"),
+            "ended": [each for each in ids if each in ended],
+        }
+
+    return chunked("trade_pnl", waiting.book, len(waiting.changed), fields)
+
+
+class TradePublisher:
+    """For one day."""
+
+    def __init__(self, pnl: PnlView) -> None:
+        self._pnl = pnl
+        self._unswept = Dependencies.NOTHING  # what has changed since the last sweep began
+        self._sweeping = Dependencies.NOTHING  # what the sweep under way is for
+        self._queue: deque[Ints] = deque()  # the rows that it has yet to look at
+        self._npv, self._day_pnl = Growing(float), Growing(float)  # by row, as last published
 
     @property
-    def sweeping(self) -> bool:
+    def is_sweeping(self) -> bool:
         return bool(self._queue)
 
-    def begin_sweep(self) -> None:
-        sheet = self._sheet
-        self._sweeping, self.moved = self.moved | (self._sweeping if self._queue else 0), 0
-        books = np.flatnonzero((sheet.needs & self._sweeping) | (self._sweeping == EVERYTHING))
-        self._queue = deque(map(sheet.rows_of, books.tolist()))
+    @property
+    def needs_a_sweep(self) -> bool:
+        return self._unswept != Dependencies.NOTHING
 
-    def sweep(self, budget: int | None, stamp: Fields) -> Iterator[Draft]:
-        taken, room = [], budget or len(self._sheet.rows) + 1
+    def note(self, changed: int) -> None:
+        self._unswept |= changed
+
+    def begin_sweep(self) -> None:
+        """It takes over the work of any sweep that is under way."""
+        unfinished = self._sweeping if self._queue else Dependencies.NOTHING
+        self._sweeping, self._unswept = self._unswept | unfinished, Dependencies.NOTHING
+        books = self._pnl.books_touched_by(self._sweeping).tolist()
+        self._queue = deque(map(self._pnl.every_row_of, books))
+
+    def sweep(self, most_rows: int | None, stamp: Fields) -> Iterator[Draft]:
+        taken, room = [], most_rows or self._pnl.row_count + 1
         while self._queue and room > 0:
             rows = self._queue.popleft()
             if len(rows) > room:
@@ -44,54 +69,51 @@ class TradePublisher:
             taken.append(rows[:room])
             room -= len(taken[-1])
         if taken:
-            rows = np.concatenate(taken, dtype=int)
-            yield from self._drafts(
-                self._sheet.affected(rows, self._sweeping), stamp, changed_only=True
-            )
+            touched = self._pnl.rows_touched_by(self._sweeping, np.concatenate(taken, dtype=int))
+            yield from self._drafts(touched, stamp, changed_only=True)
 
     def at_once(self, rows: Ints, stamp: Fields) -> Iterator[Draft]:
-        by_book = rows[np.argsort(self._sheet.rows["book"][rows], kind="stable")]
+        by_book = rows[np.argsort(self._pnl.books_of(rows), kind="stable")]
         return self._drafts(by_book, stamp, changed_only=False)
 
     def assume_published(self) -> None:
-        self._note(np.arange(len(self._sheet.rows)), changed_only=False)
-        self.moved = 0
+        self._values(np.arange(self._pnl.row_count), changed_only=False)
 
-    def _note(self, rows: Ints, *, changed_only: bool) -> tuple[Ints, Floats, Floats]:
-        for shown in (self._npv, self._pnl):
-            shown.extend(np.full(len(self._sheet.rows) - len(shown), np.nan))
-        npv, pnl = trade_values(self._sheet, rows)
+    def _values(self, rows: Ints, *, changed_only: bool) -> tuple[Ints, Floats, Floats]:
+        """The rows to publish with their NPV and P&L, which are noted as published."""
+        for published in (self._npv, self._day_pnl):
+            published.extend(np.full(self._pnl.row_count - len(published), np.nan))
+        npv, pnl = self._pnl.trade_values(rows)
         if changed_only:
-            changed = (npv != self._npv.array[rows]) | (pnl != self._pnl.array[rows])
+            changed = (npv != self._npv.array[rows]) | (pnl != self._day_pnl.array[rows])
             if not changed.all():
                 rows, npv, pnl = rows[changed], npv[changed], pnl[changed]
-        self._npv.array[rows], self._pnl.array[rows] = npv, pnl
+        self._npv.array[rows], self._day_pnl.array[rows] = npv, pnl
         return rows, npv, pnl
 
     def _drafts(self, rows: Ints, stamp: Fields, *, changed_only: bool) -> Iterator[Draft]:
         """`rows` come book by book."""
         if len(rows):
-            rows, npv, pnl = self._note(rows, changed_only=changed_only)
-            for book, mine in self._sheet.by_book(rows):
+            rows, npv, pnl = self._values(rows, changed_only=changed_only)
+            for book, mine in self._pnl.by_book(rows):
                 yield from self._chunks(book, rows[mine], npv[mine], pnl[mine], stamp)
 
     def _chunks(
         self, book: str, rows: Ints, npv: Floats, pnl: Floats, stamp: Fields
     ) -> Iterator[Draft]:
-        sheet = self._sheet
+        view = self._pnl
 
-        def fields(part: slice) -> Fields:
-            some = rows[part]
-            unpriced, zero = some[np.isnan(npv[part])], some[~(np.abs(npv[part]) > 0)]
+        def fields(chunk: slice) -> Fields:
+            some = rows[chunk]
+            # Only these can be unpriced or ended, and there are few.
+            worthless = some[~(np.abs(npv[chunk]) > 0)]
             return stamp | {
                 "book": book,
-                "trade_id": sheet.ids[some].tolist(),
-                "npv": npv[part],
-                "pnl": pnl[part],
-                "errors": dict(zip(sheet.ids[unpriced], sheet.why_unpriced(unpriced), strict=True))
-                if len(unpriced)
-                else {},
-                "ended": sheet.ids[zero[~sheet.rows["standing"][zero]]].tolist(),
+                "trade_id": view.trade_ids(some),
+                "npv": npv[chunk],
+                "pnl": pnl[chunk],
+                "errors": view.errors(worthless),
+                "ended": view.trade_ids(worthless[view.have_ended(worthless)]),
             }
 
         return chunked("trade_pnl", book, len(rows), fields)

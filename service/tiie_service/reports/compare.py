@@ -1,16 +1,11 @@
 """The same quotes and book under two curve sets. Every gap is the second less the first."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Ints
-from tiie_engine.curves.curve import ABSENT, Curve
-from tiie_engine.dates.days import PERIOD
-from tiie_engine.dates.schedules import period_ends
-from tiie_engine.pnl.figures import trade_values
-from tiie_engine.pnl.table import DailyPnlTable
+from tiie_engine.arrays import Floats
+from tiie_engine.facade import PERIOD, PnlView
 from tiie_service.errors import SetupError
 from tiie_service.reports.chart import Panel
 from tiie_service.reports.context import ReportContext
@@ -28,36 +23,25 @@ class Comparison:
 
 
 def compare(first: ReportContext, second: ReportContext) -> Comparison:
-    sheets = first.shares[0].sheet, second.shares[0].sheet
-    markets = [sheet.market for sheet in sheets]
+    views = first.tasks[0].pnl, second.tasks[0].pnl
+    markets = [view.market for view in views]
     names = [market.curve_set.name for market in markets]
     if names[0] == names[1]:
         names = ["first", "second"]
     for market in markets:
-        if market.discount("MXN") is ABSENT:
+        if not market.has(market.curve_set.discount["MXN"]):
             raise SetupError(
                 f"these quotes give {market.curve_set.name} no peso curve: "
-                f"{market.why_not('MXN', market.today)}"
+                f"{market.why_no_peso_curve()}"
             )
     found = Comparison([], [])
-    _add_rates(
-        found,
-        "Zero rates for discounting pesos",
-        names,
-        [m.discount("MXN") for m in markets],
-        Curve.zero,
-    )
+    zeros = [market.table(market.curve_set.discount["MXN"]).zero for market in markets]
+    _add_rates(found, "Zero rates for discounting pesos", names, zeros)
     for index in ("TIIE28", "FTIIE"):
-        curves = [market.projection(index) for market in markets]
-        if ABSENT not in curves:
-            _add_rates(
-                found,
-                f"{index} 28-day forwards",
-                names,
-                curves,
-                lambda curve, days: curve.forward(days - PERIOD, days),
-            )
-    _add_npvs(found, names, sheets, list(first.shares[0].books))
+        forwards = [m.table(m.curve_set.project.get(index, "")).forward for m in markets]
+        if all(map(len, forwards)):
+            _add_rates(found, f"{index} 28-day forwards", names, forwards)
+    _add_npvs(found, names, views, list(first.tasks[0].books))
     return found
 
 
@@ -67,15 +51,10 @@ def _bars(gaps: list[float]) -> list[str]:
     return [f"{'█' * -n:>{_BAR}}|{'█' * n}" for n in lengths]
 
 
-def _add_rates(
-    found: Comparison,
-    title: str,
-    names: list[str],
-    curves: list[Curve],
-    measure: Callable[[Curve, Ints], Floats],
-) -> None:
-    days = period_ends(min(curve.pillars[-1] for curve in curves))
-    one, other = (measure(curve, days) for curve in curves)
+def _add_rates(found: Comparison, title: str, names: list[str], rates: list[Floats]) -> None:
+    """`rates` are every 28 days, on each curve."""
+    days = PERIOD * np.arange(1, min(map(len, rates)) + 1)
+    one, other = (each[: len(days)] for each in rates)
     gaps, shown = 100 * (other - one), [n - 1 for n in _SHOWN if n <= len(days)]
     rows = [
         (f"{k + 1}x1", one[k], other[k], gaps[k], bar)
@@ -98,20 +77,21 @@ def _add_rates(
     )
 
 
-def _npvs(sheet: DailyPnlTable, book: str) -> dict[str, float]:
-    rows = sheet.shown_in(sheet.books[book]) if book in sheet.books else np.zeros(0, int)
-    return dict(zip(sheet.ids[rows], trade_values(sheet, rows)[0].tolist(), strict=True))
+def _npvs(pnl: PnlView, book: str) -> dict[str, float]:
+    number = pnl.book_number(book)
+    rows = np.zeros(0, int) if number is None else pnl.rows_of(number)
+    return dict(zip(pnl.trade_ids(rows), pnl.trade_values(rows)[0].tolist(), strict=True))
 
 
 def _add_npvs(
     found: Comparison,
     names: list[str],
-    sheets: tuple[DailyPnlTable, DailyPnlTable],
+    views: tuple[PnlView, PnlView],
     books: list[str],
 ) -> None:
     totals, trades = [], []
     for book in books:
-        one, other = (_npvs(sheet, book) for sheet in sheets)
+        one, other = (_npvs(view, book) for view in views)
         both = [
             (book, name, npv, other[name], other[name] - npv)
             for name, npv in one.items()

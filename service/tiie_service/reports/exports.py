@@ -1,25 +1,22 @@
 """Files for other systems: the delta ladder, ISDA CRIF, and the day-end report."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
-from tiie_engine.market.currencies import SPOT
-from tiie_engine.market.instruments import in_curve_order, instrument
-from tiie_engine.pnl.figures import FIGURES, PARTS, book_figures, trade_figures
-from tiie_engine.risk.crif import crif
+from tiie_engine.facade import PARTS, SPOT, crif, in_curve_order, instrument, one_by_one
 from tiie_service.errors import SetupError
 from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Table
 
-_MONEY = ("opening", "npv", "cash", "pnl", *PARTS, "carry", "roll_down")
-_MONEY_COLUMNS = [FIGURES.index(name) for name in _MONEY]
-_MONEY_TITLES = ("opening_npv", *_MONEY[1:])
+_MONEY = ("opening_npv", "npv", "cash", "pnl", *PARTS, "carry", "roll_down")
+_money = attrgetter(*_MONEY)
 
 
 def _ladders(context: ReportContext) -> Iterator[tuple[str, dict[str, float]]]:
-    for share in context.shares:
-        ladder = share.exposure.ladder
-        for book, k in share.books.items():
-            yield book, dict(zip(share.exposure.quotes, ladder[k].tolist(), strict=True))
+    for task in context.tasks:
+        ladder = task.risk.ladder()
+        for book, k in task.books.items():
+            yield book, dict(zip(task.risk.quotes, ladder[k].tolist(), strict=True))
 
 
 def ladder_table(context: ReportContext) -> Table:
@@ -32,7 +29,7 @@ def ladder_table(context: ReportContext) -> Table:
 
 
 def crif_table(context: ReportContext, usdmxn: float | None) -> Table:
-    spot = context.shares[0].sheet.market.levels.get(SPOT)
+    spot = context.market.levels.get(SPOT)
     if not (rate := usdmxn or spot):
         raise SetupError(f"CRIF gives amounts in dollars too: quote {SPOT}, or give --usdmxn")
     columns = [
@@ -59,42 +56,28 @@ def crif_table(context: ReportContext, usdmxn: float | None) -> Table:
 
 
 def day_end_tables(context: ReportContext) -> list[Table]:
-    books = Table("Books", ["date", "book", "trades", "unpriced", *_MONEY_TITLES, "dv01"])
+    books = Table("Books", ["date", "book", "trades", "unpriced", *_MONEY, "dv01"])
     trades = Table(
-        "Trades", ["date", "book", "trade_id", "product", "status", *_MONEY_TITLES, "dv01", "error"]
+        "Trades", ["date", "book", "trade_id", "product", "status", *_MONEY, "dv01", "error"]
     )
-    for share in context.shares:
-        sheet, figures, dv01 = share.sheet, book_figures(share.sheet), share.exposure.dv01
-        trade_dv01 = share.exposure.trade_dv01s(sheet.matrix, sheet.rows["priced"])
-        for book, k in share.books.items():
-            counts = (round(figures[k, FIGURES.index(name)]) for name in ("trades", "unpriced"))
-            books.rows.append((context.date, book, *counts, *figures[k, _MONEY_COLUMNS], dv01[k]))
-            rows = sheet.shown_in(k)
-            unpriced = rows[~sheet.rows["priced"][rows]]
-            errors = dict(zip(unpriced.tolist(), sheet.why_unpriced(unpriced), strict=True))
-            for row, money in zip(
-                rows.tolist(), trade_figures(sheet, rows)[:, _MONEY_COLUMNS].tolist(), strict=True
-            ):
-                p = sheet.positions[row]
-                terms = p.terms or p.opening_terms
-                trades.rows.append(
-                    (
-                        context.date,
-                        book,
-                        p.trade_id,
-                        terms and terms.product,
-                        p.status,
-                        *money,
-                        trade_dv01[row],
-                        errors.get(row),
-                    )
-                )
+    for task in context.tasks:
+        pnl, figures, dv01 = task.pnl, one_by_one(task.risk.figures), task.risk.dv01()
+        trade_dv01s = task.risk.trade_dv01s(list(task.books.values()))
+        for (book, k), (_, dv01s) in zip(task.books.items(), trade_dv01s, strict=True):
+            counts = round(figures[k].trades), round(figures[k].unpriced)
+            books.rows.append((context.date, book, *counts, *_money(figures[k]), dv01[k]))
+            rows = pnl.rows_of(k)
+            errors, each = pnl.errors(rows), one_by_one(pnl.trade_figures(rows))
+            for trade, money, risk in zip(map(pnl.trade, rows.tolist()), each, dv01s, strict=True):
+                named = trade.trade_id, trade.terms.product if trade.terms else None, trade.status
+                error = errors.get(trade.trade_id)
+                trades.rows.append((context.date, book, *named, *_money(money), risk, error))
     return [books, trades, ladder_table(context), _levels(context)]
 
 
 def _levels(context: ReportContext) -> Table:
-    desk = context.shares[0].revaluer.desk
-    levels, before = desk.levels(), desk.closing.levels if desk.closing else {}
+    portfolio, closing = context.portfolio, context.portfolio.closing_market
+    levels, before = portfolio.levels(), closing.levels if closing else {}
     table = Table(
         "Levels",
         ["date", "instrument", "level", "previous", "criterion"],
@@ -107,7 +90,7 @@ def _levels(context: ReportContext) -> Table:
                 name,
                 levels[name],
                 before.get(name),
-                desk.official[name].criterion if desk.official else "not closed",
+                portfolio.official[name].criterion if portfolio.official else "not closed",
             )
         )
     return table

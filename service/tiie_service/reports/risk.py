@@ -4,12 +4,6 @@ import datetime as dt
 from collections.abc import Mapping, Sequence
 
 from tiie_engine import Product, Scenario, Swap, hedge_effectiveness
-from tiie_engine.curves.fit import Levels
-from tiie_engine.pricing.npv import price
-from tiie_engine.products.base import require_choice
-from tiie_engine.risk.exposure import Exposure
-from tiie_engine.risk.hedging import hedge
-from tiie_engine.risk.verify import curve_from_zeros, verify
 from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Cell, Table
 
@@ -19,26 +13,13 @@ def scenario_table(
 ) -> Table:
     """What-if trades are valued beside the books and never enter them."""
     table = Table(f"Change in NPV by scenario, {context.date}", ["book", "npv", "dv01", *scenarios])
-
-    def figures(exposure: Exposure) -> list[tuple[float, ...]]:
-        return list(
-            zip(
-                exposure.npv(), exposure.dv01, *map(exposure.under, scenarios.values()), strict=True
-            )
-        )
-
-    books = []
-    for share in context.shares:
-        rows = figures(share.exposure)
-        books += [(name, rows[k]) for name, k in share.books.items()]
+    shifts, books = list(scenarios.values()), []
+    for task in context.tasks:
+        rows = task.risk.scenario_rows(shifts)
+        books += [(name, rows[k]) for name, k in task.books.items()]
     if what_if:
-        market = context.shares[0].sheet.market
-        matrix, layout, _ = price(what_if, market)
-        (extra,) = figures(Exposure.of_trades(market, layout, matrix))
-        together = [
-            (f"{name} with what-if", tuple(a + b for a, b in zip(row, extra, strict=True)))
-            for name, row in books
-        ]
+        (extra,) = context.tasks[0].risk.scenario_rows(shifts, what_if)
+        together = [(f"{name} with what-if", row + extra) for name, row in books]
         books += [("what-if trades", extra), *together]
     table.rows = [(name, *row) for name, row in books]
     return table
@@ -56,14 +37,10 @@ def hedge_table(context: ReportContext, using: Sequence[str]) -> Table:
         "book_dv01_after",
     ]
     table = Table(f"Hedges, {context.date}", columns, digits={"rate": 4})
-    for share in context.shares:
-        exposure, market = share.exposure, share.sheet.market
-        for book, k in share.books.items():
-            left = exposure.dv01[k]
-            trades = hedge(market, exposure.quotes, exposure.ladder[k], using)
-            matrix, layout, _ = price(list(trades.values()), market)
-            dv01s = Exposure.of_trades(market, layout, matrix, apart=True).dv01
-            for (name, trade), dv01 in zip(trades.items(), dv01s, strict=True):
+    for task in context.tasks:
+        for book, k in task.books.items():
+            left = task.risk.dv01()[k]
+            for name, trade, dv01 in task.risk.hedges(k, using):
                 left += dv01
                 size: tuple[Cell, ...] = (
                     (float(trade.notional), None, trade.fixed_rate)
@@ -88,8 +65,8 @@ def effectiveness_table(days: Sequence[tuple[dt.date, float, float]]) -> Table:
 
 def verification_table(
     context: ReportContext,
-    lows: Levels,
-    highs: Levels,
+    lows: Mapping[str, float],
+    highs: Mapping[str, float],
     zeros: Mapping[int, float],
     curve: str | None,
 ) -> Table:
@@ -107,21 +84,12 @@ def verification_table(
         "verdict",
     ]
     table = Table(f"Price verification, {context.date}", columns)
-    for share in context.shares:
-        market, screens = share.sheet.market, share.revaluer.desk.board.instruments
-        ranges = {
-            name: screen.session.range for name, screen in screens.items() if screen.session.range
-        }
-        name = curve or market.curve_set.discount["MXN"]
-        require_choice("--curve", name, market.curves)
-        other = {name: curve_from_zeros(market.today, zeros)} if zeros else {}
-        verdicts = verify(
-            share.exposure,
-            {q: low for q, (low, _) in ranges.items()} | dict(lows),
-            {q: high for q, (_, high) in ranges.items()} | dict(highs),
-            other,
-        )
-        for book, k in share.books.items():
+    ranges = context.portfolio.day_ranges()
+    lows = {quote: low for quote, (low, _) in ranges.items()} | dict(lows)
+    highs = {quote: high for quote, (_, high) in ranges.items()} | dict(highs)
+    for task in context.tasks:
+        verdicts = task.risk.verdicts(lows, highs, zeros, curve)
+        for book, k in task.books.items():
             v = verdicts[k]
             gap = None if v.other is None else v.in_dv01s(v.other)
             table.rows.append(

@@ -4,16 +4,12 @@ Every task sees every input. It applies all market events, and the trade events 
 hash to it, so a book is whole in one task whichever partitions its trades were written to.
 """
 
+import datetime as dt
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import date
 
 from tiie_engine import CurveSet, InputError
-from tiie_engine.dates.days import to_date, to_day
-from tiie_engine.market.fixings import TARGET_CHANGE
-from tiie_engine.market.instruments import instrument
-from tiie_engine.market.quotes import Quote
-from tiie_engine.portfolio.portfolio import Changes, Portfolio
+from tiie_engine.facade import Booking, ClosingWindow, Portfolio, Quote, Revaluation
 from tiie_service.errors import SetupError
 from tiie_service.events import inputs
 from tiie_service.events.decode import decode, peek
@@ -21,21 +17,22 @@ from tiie_service.events.envelope import Fields, Output, Record, draft, local_ti
 from tiie_service.events.topics import partition_for
 from tiie_service.publishing.outbox import Outbox
 from tiie_service.publishing.publisher import Publisher
-from tiie_service.publishing.risk import RiskJob
-from tiie_service.revaluer import state
+from tiie_service.publishing.risk_job import RiskJob
+from tiie_service.revaluer import checkpoint
+from tiie_service.revaluer.progress import InputPositions, Progress
 from tiie_service.settings import Settings
 
-_LIVE_SECONDS = 4 * 86400  # a valuation date stays open over a long weekend
+_WINDOW_OPENS, _WINDOW_CLOSES = 13, 14  # o'clock in Mexico City
 
 
 @dataclass(slots=True)
 class Tally:
     """Counts for the metrics, since they were last taken."""
 
-    accepted: Counter[str] = field(default_factory=Counter)
-    rejected: Counter[str] = field(default_factory=Counter)
-    rebuilt: Counter[str] = field(default_factory=Counter)
-    failed: Counter[str] = field(default_factory=Counter)
+    accepted: Counter[str] = field(default_factory=Counter)  # by type of event
+    rejected: Counter[str] = field(default_factory=Counter)  # by reason
+    rebuilt: Counter[str] = field(default_factory=Counter)  # by curve
+    failed: Counter[str] = field(default_factory=Counter)  # likewise
     repriced: int = 0
 
 
@@ -49,60 +46,75 @@ class Revaluer:
         *,
         live: bool = False,
     ) -> None:
-        self.settings, self.task, self.tally = settings, task, Tally()
-        self.desk = Portfolio(curve_set, settings.portfolio_rules())
-        self.progress = state.Progress(tasks)
-        self.publisher = Publisher(settings, leads=task == 0, live=live)
-        self.now: float | None = None  # the caller's clock; without one, the events' own
-        self._outbox, self._saved = Outbox(task), state.Saved()
+        self.settings, self.tally = settings, Tally()
+        self.portfolio = Portfolio(curve_set, settings.portfolio_rules())
+        self._task, self._leads = task, task == 0  # the leader speaks for the market
+        self.publisher = Publisher(settings, leads=self._leads, live=live)
+        self._outbox, self._progress = Outbox(task), Progress(tasks)
+        self._wall_clock: float | None = None  # the caller's; without one, events give the time
         self._quotes_topic = f"{settings.prefix}.quotes"
 
+    @property
+    def positions(self) -> InputPositions | None:
+        return self._progress.positions
+
+    @property
+    def needs_a_checkpoint(self) -> bool:
+        """Whether the last one is wrong about there being output still to publish."""
+        return self._progress.output_pending != self.publisher.has_pending_output
+
+    def advance_to(self, positions: InputPositions) -> None:
+        """All input before these has been given to `accept`, or is not for us."""
+        self._progress.positions = positions
+
+    def set_wall_clock(self, now: float) -> None:
+        self._wall_clock = now
+
+    def set_event_time(self, at: float) -> None:
+        self._progress.time = at
+
+    def take_tally(self) -> Tally:
+        tally, self.tally = self.tally, Tally()
+        return tally
+
     def restore(self, records: dict[bytes, bytes]) -> None:
-        """Uses up the trades in `records`, so that a large book is never in memory twice."""
-        progress, wanted = state.read_progress(records), self.desk.curve_set
+        """Uses up `records`."""
+        progress, wanted = checkpoint.read_progress(records), self.portfolio.curve_set
         if progress is None:
             return
         self.check_tasks(progress)
-        stored = state.stored_curve_set(records)
+        stored = checkpoint.stored_curve_set(records)
         if stored.definition != wanted.definition:
             raise SetupError(
                 f"the state was built on the curve set {stored.name}, which differs from "
                 f"{wanted.name}. Go back to it, or start under a new prefix and send the book "
                 "again with each trade's opening_npv."
             )
-        self.progress = progress
-        if stored.conventions != wanted.conventions:
-            self._restore_across_a_new_calendar(records, stored)
-            return
-        self.desk, self._saved = state.load(records, wanted, self.desk.rules, self._outbox)
-        self.desk.revalue()
-        self.publisher.resume(self.desk, owed=progress.owes)
+        self._progress = progress
+        checkpoint.load(records, self.portfolio, self._outbox)
+        if stored.conventions == wanted.conventions:
+            self.portfolio.revalue()
+            self.publisher.resume(self.portfolio, pending=progress.output_pending)
+        else:  # any value may have changed, so the next cycle publishes them all
+            self.portfolio.note_new_conventions()
 
-    def _restore_across_a_new_calendar(self, records: dict[bytes, bytes], stored: CurveSet) -> None:
-        before, _ = state.load(dict(records), stored, self.desk.rules, self._outbox)
-        before.pin_openings()
-        self.desk, self._saved = state.load(
-            records, self.desk.curve_set, self.desk.rules, self._outbox
-        )
-        self.desk.ledger = before.ledger
-        self.desk.other_moves += 1
-
-    def check_tasks(self, stored: state.Progress) -> None:
-        if stored.tasks != self.progress.tasks:
+    def check_tasks(self, stored: Progress) -> None:
+        if stored.tasks != self._progress.tasks:
             raise SetupError(
                 f"the state was written with {stored.tasks} trade partitions and there are now "
-                f"{self.progress.tasks}, so books would change tasks. Start under a new prefix and "
-                "send the book again with each trade's opening_npv."
+                f"{self._progress.tasks}, so books would change tasks. Start under a new prefix "
+                "and send the book again with each trade's opening_npv."
             )
 
     def accept(self, record: Record) -> None:
         """Decode and apply a record of the quotes or trades topic."""
         on_quotes = record.topic == self._quotes_topic
-        if offsets := self.progress.offsets:  # a `day` publishes in mid-cycle, naming them
+        # A `day` publishes the closing values in mid-cycle, from all that came before it.
+        if positions := self._progress.positions:
             if on_quotes:
-                offsets["quotes"] = record.offset
+                positions.quotes = record.offset
             else:
-                offsets["trades"][record.partition] = record.offset + 1
+                positions.trades[record.partition or 0] = record.offset + 1
         if not on_quotes and self._is_anothers(record):
             return
         try:
@@ -116,32 +128,15 @@ class Revaluer:
         else:
             self.apply(event, record)
 
-    def _is_anothers(self, record: Record) -> bool:
-        """A quick look, which spares decoding most of the other tasks' trades."""
-        if (
-            self.progress.tasks == 1
-            or self._owns(record.key)
-            or (book := peek(record.value, "book")) is None
-        ):
-            return False
-        return not self._owns(book.encode()) and not (
-            self.task == 0 and peek(record.value, "expiry")
-        )
-
-    def _owns(self, key: bytes | None) -> bool:
-        return partition_for(key, self.progress.tasks) == self.task
-
     def apply(self, event: inputs.Event, record: Record) -> None:
         try:
             if type(event) is inputs.Quote:  # first, and without pydantic's slow isinstance
                 event.check()
-                at = self._when(event, record)
+                at = self._market_time(event, record)
                 quote = Quote(
                     event.bid, event.ask, event.mid, event.bid_amount, event.ask_amount, at
                 )
-                self.desk.board.quote(
-                    event.instrument, event.source, quote, confirmed=event.confirmed
-                )
+                self.portfolio.quote(event.instrument, event.source, quote, event.confirmed)
             elif isinstance(event, inputs.BookEvent):
                 self._apply_to_book(event, record)
                 return
@@ -150,7 +145,8 @@ class Revaluer:
         except InputError as error:
             self.reject(record, error)
         else:
-            self.tally.accepted[event.type] += self.task == 0
+            if self._leads:
+                self.tally.accepted[event.type] += 1
 
     def reject(self, record: Record, error: InputError, book: str | None = None) -> None:
         """One task reports each rejection: the one that counts `seq` for the key that it gets."""
@@ -158,90 +154,97 @@ class Revaluer:
         if self._owns(key):
             self.tally.rejected[error.reason] += 1
             if self.settings.wants("rejected"):
-                self._outbox.send(
-                    [self._outbox.rejection(record, key, error, self._date())], self._time()
-                )
+                rejection = self._outbox.rejection(record, key, error, self.portfolio.date)
+                self._outbox.send([rejection], self._time())
+
+    def cycle(self, *, flush: bool = False) -> list[Output]:
+        """Revalue for the events applied since the last cycle, and return what to publish."""
+        self._publish(flush=flush)
+        return self._outbox.take()
+
+    def hand_off(self) -> RiskJob | None:
+        return self.publisher.risk.hand_off(self.portfolio, self.stamp(), self._time())
+
+    def checkpoint(self) -> list[checkpoint.Change]:
+        """What has changed in the state. It belongs in the same transaction as the outputs."""
+        self._progress.output_pending = self.publisher.has_pending_output
+        return list(checkpoint.save(self.portfolio, self._outbox, self._progress))
+
+    def stamp(self) -> Fields:
+        """What every value says of the input that it was computed from."""
+        fields: Fields = {"date": self.portfolio.date, "market_version": self.portfolio.version}
+        if positions := self._progress.positions:
+            fields["offsets"] = positions.fields()
+        return fields
+
+    def _is_anothers(self, record: Record) -> bool:
+        """A quick look, which spares decoding most of the other tasks' trades."""
+        if self._owns(record.key) or (book := peek(record.value, "book")) is None:
+            return False
+        needs_a_mark = self._leads and peek(record.value, "expiry")
+        return not self._owns(book.encode()) and not needs_a_mark
+
+    def _owns(self, key: bytes | None) -> bool:
+        return partition_for(key, self._progress.tasks) == self._task
 
     def _apply_to_book(self, event: inputs.BookEvent, record: Record) -> None:
-        terms = event.terms() if isinstance(event, inputs.Trade) else None
-        if terms:
-            terms.check_dates(self.desk.curve_set.conventions)
-        key, mine = (event.book, event.trade_id), self._owns(event.book.encode())
-        try:
-            if not mine:
-                if terms and self.task == 0:  # which publishes the marks of everyone's futures
-                    self.desk.watch(terms)
-                return
-            if terms and isinstance(event, inputs.Trade):
-                self.desk.watch(terms)
-                self.desk.ledger.book(key, event.version, terms, event.opening_npv)
-            else:
-                self.desk.ledger.end(
-                    key,
-                    event.version,
-                    event.cash if isinstance(event, inputs.Unwind | inputs.Assign) else None,
-                )
-            self.tally.accepted[event.type] += 1
-        except InputError as error:
-            if mine:
+        command = event.command()
+        if isinstance(command, Booking):
+            command.terms.check_dates(self.portfolio.curve_set.conventions)
+        if self._owns(event.book.encode()):
+            try:
+                self.portfolio.apply(command)
+                self.tally.accepted[event.type] += 1
+            except InputError as error:
                 self.reject(record, error, event.book)
+        elif self._leads and isinstance(command, Booking):
+            self.portfolio.mark_series_of(command.terms)
 
-    def _when(self, event: inputs.Event, record: Record) -> float:
-        """The market's time for an event: its own, or when it was written, or that of the last.
-
-        A time far from the valuation date is not the market's: a past day is being sent now, or
-        a clock is wrong. Believing it would make every other quote look old.
-        """
-        board = self.desk.board
+    def _market_time(self, event: inputs.Event, record: Record) -> float:
+        """The event's own time, or when it was written, or that of the last."""
         at = event.time.timestamp() if event.time else record.timestamp
-        return at if at and at - board.window[0] < _LIVE_SECONDS else board.clock
+        return self.portfolio.market_time(at)
 
     def _apply_to_market(self, event: inputs.Event, record: Record) -> None:
-        desk = self.desk
+        portfolio = self.portfolio
         match event:
             case inputs.Day():
                 self._open_day(event, record)
             case inputs.Close():
                 self._close(event, record)
             case inputs.Fixing():
-                desk.set_fixing(
-                    event.index, to_day(event.date), event.rate, confirmed=event.confirmed
-                )
+                portfolio.set_fixing(event.index, event.date, event.rate, confirmed=event.confirmed)
             case inputs.TargetChange():
-                desk.set_fixing(TARGET_CHANGE, to_day(event.date), event.change, confirmed=True)
+                portfolio.change_target(event.date, event.change)
             case inputs.Deal():
-                instrument(event.instrument).check("rate", event.rate)
-                desk.board.deal(
-                    event.instrument, event.rate, event.amount, self._when(event, record)
-                )
+                at = self._market_time(event, record)
+                portfolio.deal(event.instrument, event.rate, event.amount, at)
             case inputs.Indication():
-                instrument(event.instrument).check("rate", event.rate)
-                desk.board.indication(event.instrument, event.source, event.rate)
+                portfolio.indication(event.instrument, event.source, event.rate)
             case inputs.History():
-                for name, level in event.levels.items():
-                    instrument(name).check("levels", level)
-                desk.remember(to_day(event.date), event.levels)
+                portfolio.add_history(event.date, event.levels)
                 self.publisher.owe_margin()
 
     def _open_day(self, event: inputs.Day, record: Record) -> None:
-        day = to_day(event.date)
-        written = None if record.timestamp is None else int(record.timestamp // 86400)
-        if self.desk.is_new_day(day, written, force=event.force):
-            if self.desk.today is not None:
+        written = None
+        if record.timestamp is not None:
+            written = dt.datetime.fromtimestamp(record.timestamp, dt.UTC).date()
+        if self.portfolio.is_new_day(event.date, written, force=event.force):
+            if self.portfolio.date:
                 self._publish(flush=True)  # the closing values go out whole before the date moves
-            window = local_time(event.date, 13), local_time(event.date, 14)
+            window = local_time(event.date, _WINDOW_OPENS), local_time(event.date, _WINDOW_CLOSES)
             start = event.time.timestamp() if event.time else local_time(event.date, 0)
             self.publisher.end_day()
-            self.desk.open_day(day, window, start)
-            self.progress.time = start
+            self.portfolio.open_day(event.date, ClosingWindow(*window), start)
+            self.set_event_time(start)
 
     def _close(self, event: inputs.Close, record: Record) -> None:
-        if event.date and event.date != self._date():
-            raise InputError(f"date: {event.date} is not the open day, {self._date()}", "wrong_day")
-        official = self.desk.close(event.rule)
-        if self.progress.offsets:
-            self.progress.offsets["quotes"] = record.offset + 1
-        if self.task == 0 and self.settings.wants("close"):
+        if event.date and event.date != (today := self.portfolio.date):
+            raise InputError(f"date: {event.date} is not the open day, {today}", "wrong_day")
+        official = self.portfolio.close(event.rule)
+        if positions := self._progress.positions:
+            positions.quotes = record.offset + 1
+        if self._leads and self.settings.wants("close"):
             fields = {
                 "rule": event.rule,
                 "levels": {name: each.level for name, each in official.items()},
@@ -250,43 +253,20 @@ class Revaluer:
             self._outbox.send([draft("close", "close", self.stamp() | fields)], self._time())
         self._publish(flush=True)
 
-    def cycle(self, *, flush: bool = False) -> list[Output]:
-        """Revalue for the events applied since the last cycle, and return what to publish."""
-        self._publish(flush=flush)
-        return self._outbox.take()
-
     def _publish(self, *, flush: bool) -> None:
-        changes, now = self.desk.revalue(), self._time()
-        self._count(changes)
-        self._outbox.send(
-            self.publisher.drafts(self.desk, changes, self.stamp(), now, flush=flush), now
-        )
+        done, now = self.portfolio.revalue(), self._time()
+        self._count(done)
+        drafts = self.publisher.drafts(self.portfolio, done, self.stamp(), now, flush=flush)
+        self._outbox.send(drafts, now)
 
-    def _count(self, changes: Changes) -> None:
-        market, before = self.desk.market, changes.before
-        self.tally.repriced += changes.repriced
-        if market and market is not before and self.task == 0:
-            for name, curve in market.curves.items():
-                self.tally.rebuilt[name] += not before or before.curves.get(name) is not curve
+    def _count(self, done: Revaluation) -> None:
+        market, before = self.portfolio.market, done.before
+        self.tally.repriced += done.repriced
+        if self._leads and market and market != before:
+            self.tally.rebuilt.update(market.rebuilt_since(before))
             for name, problem in market.problems.items():
-                self.tally.failed[name] += not before or before.problems.get(name) != problem
-
-    def hand_off(self) -> RiskJob | None:
-        return self.publisher.hand_off(self.desk, self.stamp(), self._time())
-
-    def checkpoint(self) -> list[state.Change]:
-        """What has changed in the state. It belongs in the same transaction as the outputs."""
-        self.progress.owes = self.publisher.has_pending_output
-        return list(state.save(self.desk, self._outbox, self.progress, self._saved))
-
-    def stamp(self) -> Fields:
-        fields: Fields = {"date": self._date(), "market_version": self.desk.version}
-        if offsets := self.progress.offsets:
-            fields["offsets"] = {"quotes": offsets["quotes"], "trades": list(offsets["trades"])}
-        return fields
-
-    def _date(self) -> date | None:
-        return None if self.desk.today is None else to_date(self.desk.today)
+                if not before or before.problems.get(name) != problem:
+                    self.tally.failed[name] += 1
 
     def _time(self) -> float:
-        return self.now or self.progress.time or 0.0
+        return self._wall_clock or self._progress.time or 0.0

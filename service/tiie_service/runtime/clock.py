@@ -3,11 +3,10 @@
 import datetime as dt
 
 from tiie_engine import CurveSet
-from tiie_engine.dates.days import to_date, to_day
+from tiie_engine.facade import BankCalendar
 from tiie_service.events.envelope import MEXICO_CITY
 
 
 def business_date(curve_set: CurveSet) -> dt.date:
     """Today in Mexico City, or the last day on which its banks were open."""
-    today = to_day(dt.datetime.now(MEXICO_CITY).date())
-    return to_date(curve_set.conventions.calendar().preceding(today))
+    return BankCalendar(curve_set).preceding(dt.datetime.now(MEXICO_CITY).date())

@@ -5,7 +5,8 @@ from functools import lru_cache
 from urllib.parse import quote
 
 from tiie_service.events.envelope import Output
-from tiie_service.events.topics import TOPIC_OF, partition_for
+from tiie_service.events.outputs import OUTPUTS
+from tiie_service.events.topics import partition_for
 from tiie_service.transport.base import Message
 
 
@@ -15,7 +16,7 @@ def _subject(kind: str, key: bytes | None) -> bytes:
 
 
 def message_for(output: Output, prefix: str, partitions: Mapping[str, int]) -> Message:
-    topic = TOPIC_OF[output.type]
+    topic = OUTPUTS[output.type].topic
     headers = [
         ("ce_specversion", b"1.0"),
         ("ce_id", b"%b/%d" % (_subject(output.type, output.key), output.seq)),

@@ -2,20 +2,19 @@
 
 import collections
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, get_args
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from tiie_engine import CurveSet
-from tiie_engine.dates.days import to_date
 from tiie_service.events.decode import REASONS
 from tiie_service.events.envelope import local_time
 from tiie_service.events.inputs import INPUT_TYPES
+from tiie_service.events.outputs import OUTPUTS
 from tiie_service.runtime.clock import business_date
 from tiie_service.runtime.views import Cycle, TaskView
-from tiie_service.settings import OutputType
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
@@ -34,7 +33,7 @@ class Metrics(Collector):
             return made
 
         self._in = counter("events_in", "Input events accepted", "type", INPUT_TYPES)
-        self._out = counter("events_out", "Output events committed", "type", get_args(OutputType))
+        self._out = counter("events_out", "Output events committed", "type", OUTPUTS)
         self._rejected = counter("events_rejected", "Input events rejected", "reason", REASONS)
         self._rebuilds = counter(
             "curve_rebuilds", "Times a curve was rebuilt", "curve", self._curves
@@ -134,7 +133,7 @@ class Metrics(Collector):
                 [],
                 {(): cycle.old_quotes},
             )
-            today = local_time(to_date(market.today), 0) if market else 0
+            today = local_time(market.date, 0) if market else 0
             yield _gauge(
                 "valuation_date_timestamp_seconds",
                 "The start of the valuation date",

@@ -8,8 +8,7 @@ from collections import deque
 from datetime import date
 
 from tiie_engine import CurveSet
-from tiie_engine.curves.market import FittedMarket
-from tiie_engine.pnl.figures import book_figures
+from tiie_engine.facade import MarketView, one_by_one
 from tiie_service.events.envelope import Fields, Output
 from tiie_service.publishing.books import book_fields
 from tiie_service.revaluer.revaluer import Revaluer
@@ -18,25 +17,25 @@ from tiie_service.runtime.pnl_series import PnlSeries
 from tiie_service.runtime.views import Cycle, TaskView
 from tiie_service.transport.base import Offsets
 
-_TRAILS = 1000
+_MOST_SERIES = 1000
 
 
 class Monitor:
     def __init__(self, curve_set: CurveSet) -> None:
         self.views: dict[int, TaskView] = {}
-        self.trails: dict[str, PnlSeries] = {}
+        self.pnl_series: dict[str, PnlSeries] = {}
         self.rejections: deque[Fields] = deque(maxlen=20)
         self.rejected = 0
         self.last_quote: float | None = None
-        self.first_market: FittedMarket | None = None  # since the instruments last changed
-        self._trail_date: date | None = None
+        self.first_market: MarketView | None = None  # since the instruments last changed
+        self._series_date: date | None = None
         self.metrics = Metrics(curve_set, self.views)
 
     def task_began(self, task: int, revaluer: Revaluer, seconds: float) -> None:
         self.metrics.restored(seconds)
         view = self.views[task] = TaskView(last=Cycle.of(revaluer, [], []))
-        if sheet := revaluer.desk.sheet:
-            for book, figures in zip(sheet.book_names, book_figures(sheet).tolist(), strict=True):
+        if pnl := revaluer.portfolio.pnl:
+            for book, figures in zip(pnl.books, one_by_one(pnl.book_figures()), strict=True):
                 view.books[book] = book_fields(book, figures, revaluer.stamp())
 
     def task_ended(self, task: int) -> None:
@@ -54,7 +53,7 @@ class Monitor:
         if (
             task == min(self.views)
             and cycle.market
-            and not (first and first.plan is cycle.market.plan)
+            and not (first and first.has_the_instruments_of(cycle.market))
         ):
             self.first_market = cycle.market
         self.rejected += tally.rejected.total()
@@ -65,11 +64,11 @@ class Monitor:
     def _remember(self, view: TaskView, output: Output, now: float) -> None:
         fields = output.fields
         if output.type == "book_pnl":
-            if fields["date"] and (self._trail_date is None or fields["date"] > self._trail_date):
-                self._trail_date, self.trails = fields["date"], {}
+            if fields["date"] and (self._series_date is None or fields["date"] > self._series_date):
+                self._series_date, self.pnl_series = fields["date"], {}
             view.books[fields["book"]] = fields
-            if fields["book"] in self.trails or len(self.trails) < _TRAILS:
-                self.trails.setdefault(fields["book"], PnlSeries()).add(now, fields["pnl"])
+            if fields["book"] in self.pnl_series or len(self.pnl_series) < _MOST_SERIES:
+                self.pnl_series.setdefault(fields["book"], PnlSeries()).add(now, fields["pnl"])
         elif output.type == "risk":
             view.risk[fields["book"]] = fields
         elif output.type == "rejected":

@@ -1,26 +1,26 @@
 """A task's positions in its inputs: as they are stored, and where a restored task must resume."""
 
 import logging
-from typing import Any
 
 from tiie_service.errors import SetupError
+from tiie_service.revaluer.progress import InputPositions
 from tiie_service.transport.base import Offsets, Reader
 
 log = logging.getLogger(__name__)
 
 
-def named(positions: Offsets) -> dict[str, Any]:
-    """As events and checkpoints give them. The quotes topic sorts first."""
+def named(positions: Offsets) -> InputPositions:
+    """The quotes topic sorts first."""
     quotes, *trades = (positions[partition] for partition in sorted(positions))
-    return {"quotes": quotes, "trades": trades}
+    return InputPositions(quotes, trades)
 
 
 async def resume_from(
-    stored: dict[str, Any] | None, reader: Reader, *, accept_loss: bool
+    stored: InputPositions | None, reader: Reader, *, accept_loss: bool
 ) -> Offsets:
     """Raises SetupError if some input that is still needed is no longer there."""
     firsts, ends = await reader.beginnings(), await reader.ends()
-    needed = [stored["quotes"], *stored["trades"]] if stored else [0] * len(firsts)
+    needed = [stored.quotes, *stored.trades] if stored else [0] * len(firsts)
     start = dict(zip(sorted(firsts), needed, strict=True))
     for (topic, k), offset in start.items():
         first, end = firsts[topic, k], ends[topic, k]

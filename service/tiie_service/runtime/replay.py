@@ -25,6 +25,7 @@ def replay(
         if event.time and event.time != run:
             if run and not coalesce:
                 yield revaluer.cycle()
-            run, revaluer.progress.time = event.time, event.time.timestamp()
+            run = event.time
+            revaluer.set_event_time(run.timestamp())
         revaluer.apply(event, record)
     yield revaluer.cycle(flush=True)

@@ -19,9 +19,9 @@ from typing import TypeVar
 from tiie_engine import CurveSet
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
-from tiie_service.publishing.risk import RiskJob
+from tiie_service.publishing.risk_job import RiskJob
+from tiie_service.revaluer.checkpoint import read_progress
 from tiie_service.revaluer.revaluer import Revaluer
-from tiie_service.revaluer.state import read_progress
 from tiie_service.runtime.input_merger import InputMerger
 from tiie_service.runtime.messages import message_for
 from tiie_service.runtime.monitor import Monitor
@@ -133,18 +133,18 @@ class Task:
                 transport.reader(inputs) as reader,
             ):
                 revaluer = await self._restore(worker, counts["trades"])
-                stored, accept_loss = revaluer.progress.offsets, self._settings.accept_lost_input
+                stored, accept_loss = revaluer.positions, self._settings.accept_lost_input
                 merger = InputMerger(
                     reader, inputs[0], await resume_from(stored, reader, accept_loss=accept_loss)
                 )
-                revaluer.progress.offsets = named(merger.positions)
+                revaluer.advance_to(named(merger.positions))
                 seconds = time.monotonic() - began
                 self._setup.monitor.task_began(self.number, revaluer, seconds)
                 log.info(
                     "restored",
                     extra={
                         "task": self.number,
-                        "trades": len(revaluer.desk.ledger.positions),
+                        "trades": revaluer.portfolio.trade_count,
                         "seconds": round(seconds, 3),
                     },
                 )
@@ -216,14 +216,14 @@ class Task:
         *,
         save: bool,
     ) -> tuple[Cycle, list[Message], RiskJob | None]:
-        prefix, owed = self._settings.prefix, revaluer.progress.owes
-        revaluer.now = time.time()
+        prefix = self._settings.prefix
+        revaluer.set_wall_clock(time.time())
         for record in records:
             revaluer.accept(record)
-        revaluer.progress.offsets = named(positions)
+        revaluer.advance_to(named(positions))
         outputs, job = revaluer.cycle(), revaluer.hand_off()
         messages = [message_for(output, prefix, counts) for output in outputs]
-        if records or outputs or save or owed != revaluer.publisher.has_pending_output:
+        if records or outputs or save or revaluer.needs_a_checkpoint:
             messages += [
                 Message(f"{prefix}.state", self.number, *change) for change in revaluer.checkpoint()
             ]
@@ -241,7 +241,7 @@ class Task:
         assert self._running
         revaluer, worker, merger = self._running
         results = await risk_worker.run(job.run, _RISK_TURN)
-        await worker.run(partial(revaluer.publisher.hand_back, job, results))
+        await worker.run(partial(revaluer.publisher.risk.hand_back, job, results))
         merger.wake()
 
     async def _compute(

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
 from tiie_service.events.topics import TOPICS, topic_plan
-from tiie_service.revaluer.state import CHECKPOINT
+from tiie_service.revaluer.checkpoint import CHECKPOINT
 from tiie_service.transport.base import Partition, Transport
 
 DEFAULT_PARTITIONS = 2

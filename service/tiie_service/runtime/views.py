@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from tiie_engine.curves.market import FittedMarket
-from tiie_engine.dates.days import to_date
+from tiie_engine.facade import MarketView
 from tiie_service.events.envelope import Fields, Output, Record
 from tiie_service.revaluer.revaluer import Revaluer, Tally
 from tiie_service.transport.base import Offsets
@@ -18,24 +17,24 @@ class Cycle:
     tally: Tally
     outputs: list[Output]
     quote_times: list[float]
-    market: FittedMarket | None
+    market: MarketView | None
     held_quotes: int
     old_quotes: int
 
     @staticmethod
     def of(revaluer: Revaluer, records: list[Record], outputs: list[Output]) -> "Cycle":
-        tally, revaluer.tally, board = revaluer.tally, Tally(), revaluer.desk.board
+        portfolio = revaluer.portfolio
         sample = records[:: len(records) // _LATENCY_SAMPLES + 1]
         times = [
             each.timestamp for each in sample if each.timestamp and each.topic.endswith(".quotes")
         ]
         return Cycle(
-            tally,
+            revaluer.take_tally(),
             outputs,
             times,
-            revaluer.desk.market,
-            len(board.held()),
-            len(board.old(board.clock)),
+            portfolio.market,
+            len(portfolio.held_quotes()),
+            len(portfolio.old_quotes()),
         )
 
 
@@ -49,8 +48,4 @@ class TaskView:
     def todays_books(self) -> list[Fields]:
         """An emptied book drops out with the next day."""
         market = self.last.market if self.last else None
-        return [
-            book
-            for book in self.books.values()
-            if not market or book["date"] == to_date(market.today)
-        ]
+        return [book for book in self.books.values() if not market or book["date"] == market.date]

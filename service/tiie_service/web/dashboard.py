@@ -6,17 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from tiie_engine.arrays import Ints
-from tiie_engine.curves.curve import ABSENT, Curve
-from tiie_engine.curves.market import FittedMarket
-from tiie_engine.dates.day_count import PERCENT_YEAR
-from tiie_engine.dates.days import PERIOD
-from tiie_engine.dates.schedules import period_ends
-from tiie_engine.pnl.figures import trade_values
-from tiie_engine.pnl.table import COLUMNS
-from tiie_engine.products.series import Series
+from tiie_engine.facade import (
+    MarketView,
+    PnlView,
+)
 from tiie_service.events.envelope import Fields
-from tiie_service.publishing.market import curve_names, mark_fields
 from tiie_service.revaluer.explanation import explain_trade
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.service import Service
@@ -80,7 +74,7 @@ class Dashboard:
                     state["unpriced"] += unpriced
         except TimeoutError:
             feed = "busy"
-        trail = monitor.trails.get(book or "")
+        trail = monitor.pnl_series.get(book or "")
         return state | {
             "feed": feed if tasks or not self._service.ready else "standby",
             "now": time.time(),
@@ -104,72 +98,66 @@ class Dashboard:
         return None
 
 
-def _market(revaluer: Revaluer, first: FittedMarket | None) -> Fields:
+def _market(revaluer: Revaluer, first: MarketView | None) -> Fields:
     """The open is yesterday's quotes on today's date; on a first day, the first whole market."""
-    desk, sheet = revaluer.desk, revaluer.desk.sheet
-    if sheet is None:
+    portfolio = revaluer.portfolio
+    if (pnl := portfolio.pnl) is None:
         return {}
-    market, opening = sheet.market, sheet.steps.opening if sheet.steps else first
-    curves: list[Fields] = []
-    for name in curve_names(market):
-        now = market.curves.get(name, ABSENT)
-        then = opening.curves.get(name, ABSENT) if opening else ABSENT
-        days = period_ends(max(now.pillars, default=0))
-        fields = {"curve": name, "days": days, "reason": market.problems.get(name)}
+    market, opening, traded = pnl.market, pnl.opening_market or first, portfolio.traded_series
+    curves = []
+    for name in market.curves:
+        now = market.table(name)
+        then = opening.table(name, now.days) if opening else market.table(name, now.days[:0])
+        # Zeros are compounded here: a simple 30-year rate of 37% would dwarf the rest.
         curves.append(
-            fields | _rates(now, days, "") | _rates(then, days[days <= then.max_day], "open_")
+            {
+                "curve": name,
+                "days": now.days,
+                "reason": market.problems.get(name),
+                "zero": now.compounded_zero,
+                "forward": now.forward,
+                "open_zero": then.compounded_zero,
+                "open_forward": then.forward,
+            }
         )
     marks = [
-        fields
+        mark._asdict()
         | {
-            "open_rate": Series(fields["instrument"]).rate(opening) if opening else None,
-            "traded": fields["instrument"] in desk.series,
+            "open_rate": opening.future_rate(mark.instrument) if opening else None,
+            "traded": mark.instrument in traded,
         }
-        for fields in mark_fields(desk, market)
+        for mark in market.future_marks(traded)
     ]
     return revaluer.stamp() | {
         "curves": curves,
         "marks": marks,
-        "held": desk.board.held(),
-        "old": desk.board.old(desk.board.clock),
-        "official": desk.official is not None,
+        "held": portfolio.held_quotes(),
+        "old": portfolio.old_quotes(),
+        "official": portfolio.official is not None,
     }
 
 
-def _rates(curve: Curve, days: Ints, prefix: str) -> Fields:
-    """Zeros are compounded every 28 days: a simple 30-year rate of 37% would dwarf the rest."""
-    zero = (curve.discount(days) ** (-PERIOD / days) - 1) * PERCENT_YEAR / PERIOD
-    return {f"{prefix}zero": zero, f"{prefix}forward": curve.forward(days - PERIOD, days)}
-
-
 def _trades(revaluer: Revaluer, book: str | None) -> tuple[list[Fields], list[Fields]]:
-    sheet = revaluer.desk.sheet
-    if sheet is None:
+    """A book's largest movers, and some unpriced trades of any book."""
+    if (pnl := revaluer.portfolio.pnl) is None:
         return [], []
-    movers, unpriced = [], []
-    if book in sheet.books:
-        rows = sheet.shown_in(sheet.books[book])
-        npv, pnl = trade_values(sheet, rows)
-        size = np.nan_to_num(np.abs(pnl))
-        largest = (
-            np.argpartition(-size, _MOVERS)[:_MOVERS]
-            if len(size) > _MOVERS
-            else np.arange(len(size))
+    number, unpriced = pnl.book_number(book), []
+    for name, mine in pnl.by_book(rows := pnl.unpriced_rows()[:_UNPRICED]):
+        reasons = pnl.errors(rows[mine]).items()
+        unpriced += [{"book": name, "trade_id": each, "reason": why} for each, why in reasons]
+    return [] if number is None else _movers(pnl, number), unpriced
+
+
+def _movers(view: PnlView, book: int) -> list[Fields]:
+    rows, movers = view.rows_of(book), []
+    npv, pnl = view.trade_values(rows)
+    size = np.nan_to_num(np.abs(pnl))
+    many = len(size) > _MOVERS
+    largest = np.argpartition(-size, _MOVERS)[:_MOVERS] if many else np.arange(len(size))
+    for k in sorted(largest[size[largest] > 0], key=lambda k: -size[k]):
+        trade = view.trade(rows[k])
+        product = trade.terms.product if trade.status == "live" and trade.terms else trade.status
+        movers.append(
+            {"trade_id": trade.trade_id, "product": product, "npv": npv[k], "pnl": pnl[k]}
         )
-        for k in sorted(largest[size[largest] > 0], key=lambda k: -size[k]):
-            position = sheet.positions[rows[k]]
-            product = (
-                position.terms.product
-                if position.status == "live" and position.terms
-                else position.status
-            )
-            movers.append(
-                {"trade_id": position.trade_id, "product": product, "npv": npv[k], "pnl": pnl[k]}
-            )
-    if sheet.sums[:, :, COLUMNS.index("unpriced")].any():
-        rows = np.flatnonzero(sheet.rows["current"] & ~sheet.rows["priced"])[:_UNPRICED]
-        for row, reason in zip(rows, sheet.why_unpriced(rows), strict=True):
-            unpriced.append(
-                {"book": sheet.positions[row].book, "trade_id": sheet.ids[row], "reason": reason}
-            )
-    return movers, unpriced
+    return movers

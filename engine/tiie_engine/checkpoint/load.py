@@ -1,0 +1,107 @@
+"""A portfolio's state from its stored records, in any format that has been released."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from tiie_engine.checkpoint import format_1, records
+from tiie_engine.checkpoint.records import Key, Stored
+from tiie_engine.checkpoint.save import Saved
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.sets import CurveSet
+from tiie_engine.errors import StateError
+from tiie_engine.market.closing import Official
+from tiie_engine.market.fixing_store import FixingStore
+from tiie_engine.market.fixings import Fixings
+from tiie_engine.portfolio.futures import TradedSeries
+from tiie_engine.portfolio.state import Dates, PortfolioState
+from tiie_engine.trades.balances import Balances
+
+_NOW, _AT_THE_CLOSE = 1, 2  # places in a stored fixing
+
+
+def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Stored]]) -> Saved:
+    """Fill an empty state. Raises StateError if records are missing."""
+    if summary["today"]:
+        state.dates = Dates(summary["today"], summary["last_close"])
+    saved, single, migration = Saved(), dict[str, Stored](), format_1.Migration(state, summary)
+    instruments, balances = {}, []
+    for key, record in stored:
+        match key:
+            case ("trade", _, _) if record["format"] == 1:
+                migration.load_trade(record)
+            case ("trade", book, trade_id):
+                state.trades.load(records.load_trade(book, trade_id, record))
+            case ("balances", _):
+                balances.append(records.load_balances(record))
+            case ("screen", name):
+                instruments[name] = records.load_instrument(record["screen"])
+            case ("history", day):
+                state.history[day] = record["levels"]
+            case ("fixings", _, _):
+                saved.pages[key] = {"rates": record["rates"]}
+            case (name,):
+                single[name] = record
+    _check_count("trades", len(state.trades), summary)
+    _check_count("instruments", len(instruments), summary)
+    window = records.load_window(summary["window"])
+    state.quotes.load(instruments, summary["clock"], window, summary["quote_moves"])
+    state.other_changes = summary["other_moves"]
+    _load_day(state, single, saved)
+    if summary["format"] == 1:
+        # Its openings must be those that were published, which a new calendar would change.
+        stored_set = records.load_curve_set(single["setup"])
+        migration.strike_balances(_closing(state, stored_set, single, saved))
+    else:
+        _load_balances(state, balances, summary)
+    saved.history, saved.balance_pages = dict(state.history), len(balances)
+    return saved
+
+
+def _check_count(what: str, found: int, summary: Stored) -> None:
+    if found != summary[what]:
+        raise StateError(f"{found} of {summary[what]} {what}")
+
+
+def _load_balances(
+    state: PortfolioState, pages: list[tuple[list[tuple[str, str]], Balances]], summary: Stored
+) -> None:
+    for keys, balances in pages:
+        slots = [state.trades.slot_of(*key) for key in keys]
+        state.trades.set_balances(np.array(slots, int), balances)
+    _check_count("balances", state.trades.with_balances, summary)
+    state.trades.take_new_balances()
+
+
+def _load_day(state: PortfolioState, single: dict[str, Stored], saved: Saved) -> None:
+    day, rules = single["day"], state.rules.quotes
+    state.series = TradedSeries(
+        rules.max_instruments, day["series"], day.get("series_elsewhere", ())
+    )
+    if day["official"] is not None:
+        state.official = {name: Official(*each) for name, each in day["official"].items()}
+    fixings = _fixings(state.curve_set, saved, _NOW)
+    state.fixings = FixingStore(fixings, rules.max_jump)
+    state.closing = _closing(state, state.curve_set, single, saved)
+    if state.dates:
+        state.market = FittedMarket(
+            state.curve_set, state.dates.today, fixings, good=day["fallback"]
+        )
+
+
+def _closing(
+    state: PortfolioState, curve_set: CurveSet, single: dict[str, Stored], saved: Saved
+) -> FittedMarket | None:
+    if not (state.dates and (closing := single.get("closing"))):
+        return None
+    fixings = _fixings(curve_set, saved, _AT_THE_CLOSE)
+    empty = FittedMarket(curve_set, state.dates.last_close, fixings, good=closing["fallback"])
+    return empty.recalibrated(closing["levels"])
+
+
+def _fixings(curve_set: CurveSet, saved: Saved, when: int) -> Fixings:
+    rates: dict[str, dict[int, float]] = {}
+    for (_, series, _), page in saved.pages.items():
+        known = {row[0]: row[when] for row in page["rates"] if row[when] is not None}
+        rates.setdefault(series, {}).update(known)
+    return Fixings(curve_set.conventions, rates)

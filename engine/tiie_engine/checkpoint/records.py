@@ -1,0 +1,210 @@
+"""Every stored record, field by field. Days count from 1970-01-01.
+
+The field names here are the format, whatever the engine's classes come to be called. A trade's
+terms are stored under the names that its `trade` event gives them, which are public and fixed.
+To change a name or a meaning, raise FORMAT and add a migration beside `format_1`.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import cache, lru_cache
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from tiie_engine.arrays import Floats
+from tiie_engine.curves.sets import CurveSet
+from tiie_engine.market.currencies import CURRENCIES
+from tiie_engine.market.quotes import ClosingEvidence, ClosingWindow, InstrumentQuotes, Quote
+from tiie_engine.products.base import Product
+from tiie_engine.products.registry import PRODUCTS
+from tiie_engine.trades.balances import Balances
+from tiie_engine.trades.record import EarlierTerms, State, TradeRecord, Unwind
+
+FORMAT = 2
+
+Key = tuple[Any, ...]  # the kind of record, then what names it
+Stored = dict[str, Any]
+Plain = TypeVar("Plain", int, str)
+
+
+def dump_curve_set(curve_set: CurveSet) -> Stored:
+    return {
+        "name": curve_set.name,
+        "definition": curve_set.definition,
+        "closures": curve_set.conventions.closures,
+        "future_time_factor": curve_set.conventions.future_time_factor,
+    }
+
+
+def load_curve_set(stored: Stored) -> CurveSet:
+    closures = list(map(date.fromisoformat, stored["closures"]))
+    curve_set = CurveSet.from_definition(stored["definition"], stored["name"])
+    return curve_set.configured(closures, stored["future_time_factor"])
+
+
+def dump_trade(record: TradeRecord) -> Stored:
+    """What most trades do not have is left out."""
+    stored: Stored = {
+        "version": record.version,
+        "state": record.state.value,
+        "terms": _dump_terms(record.terms),
+        "booked": record.booked,
+        "changed": record.changed,
+    }
+    if record.opening_npv is not None:
+        stored["opening_npv"] = record.opening_npv
+    if record.earlier_terms:
+        stored["earlier_terms"] = [
+            {"until": each.until, "terms": _dump_terms(each.terms)} for each in record.earlier_terms
+        ]
+    if record.unwinds:
+        stored["unwinds"] = [{"day": each.day, "cash": each.cash} for each in record.unwinds]
+    if record.ended:
+        stored["ended"] = record.ended
+    if record.previous:
+        stored["previous"] = dump_trade(record.previous)
+    return stored
+
+
+def load_trade(book: str, trade_id: str, stored: Stored) -> TradeRecord:
+    record = TradeRecord(
+        book=shared(book),
+        trade_id=trade_id,
+        version=stored["version"],
+        state=State(stored["state"]),
+        terms=load_terms(stored["terms"]),
+        booked=shared(stored["booked"]),
+        changed=shared(stored["changed"]),
+        opening_npv=stored.get("opening_npv"),
+        ended=stored.get("ended"),
+    )
+    if earlier := stored.get("earlier_terms"):
+        record.earlier_terms = tuple(
+            EarlierTerms(each["until"], load_terms(each["terms"])) for each in earlier
+        )
+    if unwinds := stored.get("unwinds"):
+        record.unwinds = tuple(Unwind(each["day"], each["cash"]) for each in unwinds)
+    if previous := stored.get("previous"):
+        record.previous = load_trade(book, trade_id, previous)
+    return record
+
+
+def _dump_terms(terms: Product | None) -> tuple[str, Product] | None:
+    return (terms.product, terms) if terms else None
+
+
+def load_terms(stored: Sequence[Any] | None) -> Product | None:
+    """From the product's name and its terms."""
+    if not stored or not stored[0]:
+        return None
+    terms: Product = _adapter(stored[0]).validator.validate_python(stored[1])
+    return terms
+
+
+@cache
+def _adapter(product: str) -> TypeAdapter[Product]:
+    return TypeAdapter(next(each for each in PRODUCTS if each.product == product))
+
+
+def shared(value: Plain) -> Plain:
+    """One object for a book's name or a day, where a million trades would each hold their own."""
+    return cast(Plain, _first_seen(value))
+
+
+_first_seen = lru_cache(maxsize=65536)(lambda value: value)
+
+
+def _amounts(balances: Balances) -> dict[str, Floats]:
+    """Views of the columns, by their stored names."""
+    cash = balances.cash
+    by_currency = {f"cash_{each}": cash.by_currency[:, k] for k, each in enumerate(CURRENCIES)}
+    return {"npv": balances.npv, **by_currency, "futures_settled": cash.futures}
+
+
+def dump_balances(records: Sequence[TradeRecord], balances: Balances) -> Stored:
+    """A list for each column, without those that are all zero."""
+    return {
+        "book": [record.book for record in records],
+        "trade_id": [record.trade_id for record in records],
+        "day": balances.day.tolist(),
+        **{name: column.tolist() for name, column in _amounts(balances).items() if column.any()},
+    }
+
+
+def load_balances(stored: Stored) -> tuple[list[tuple[str, str]], Balances]:
+    balances = Balances.zeros(len(stored["day"]))
+    balances.day[:] = stored["day"]
+    for name, column in _amounts(balances).items():
+        column[:] = np.array(stored.get(name, 0))
+    return list(zip(stored["book"], stored["trade_id"], strict=True)), balances
+
+
+def dump_instrument(quotes: InstrumentQuotes) -> Stored:
+    evidence = quotes.evidence
+    return {
+        "sources": _dump_quotes(quotes.sources),
+        "level": quotes.level,
+        "at": quotes.at,
+        "previous": quotes.previous,
+        "held": quotes.held,
+        "session": {
+            "range": evidence.range,
+            "quotes": _dump_quotes(evidence.quotes),
+            "level": evidence.level,
+            "indications": evidence.indications,
+            "early_deal": evidence.early_deal,
+            "deals": evidence.deals,
+            "dealt": evidence.dealt,
+            "dealt_rate": evidence.dealt_rate,
+        },
+    }
+
+
+def load_instrument(stored: Stored) -> InstrumentQuotes:
+    day = stored["session"]
+    return InstrumentQuotes(
+        sources=_load_quotes(stored["sources"]),
+        level=stored["level"],
+        at=stored["at"],
+        previous=stored["previous"],
+        held=stored["held"],
+        evidence=ClosingEvidence(
+            range=day["range"] and tuple(day["range"]),
+            quotes=_load_quotes(day["quotes"]),
+            level=day["level"],
+            indications=day["indications"],
+            early_deal=day["early_deal"],
+            deals=day["deals"],
+            dealt=day["dealt"],
+            dealt_rate=day["dealt_rate"],
+        ),
+    )
+
+
+def _dump_quotes(quotes: Mapping[str, Quote]) -> Stored:
+    return {
+        source: {
+            "bid": quote.bid,
+            "ask": quote.ask,
+            "mid": quote.mid,
+            "bid_amount": quote.bid_amount,
+            "ask_amount": quote.ask_amount,
+            "at": quote.at,
+        }
+        for source, quote in quotes.items()
+    }
+
+
+def _load_quotes(stored: Stored) -> dict[str, Quote]:
+    return {
+        source: Quote(q["bid"], q["ask"], q["mid"], q["bid_amount"], q["ask_amount"], q["at"])
+        for source, q in stored.items()
+    }
+
+
+def load_window(stored: Sequence[float | None]) -> ClosingWindow:
+    """JSON has null for infinity, which is the window before the first day."""
+    return ClosingWindow(*(math.inf if at is None else at for at in stored))

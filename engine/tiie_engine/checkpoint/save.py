@@ -1,0 +1,116 @@
+"""The records that have changed since the last checkpoint."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tiie_engine.checkpoint import records
+from tiie_engine.checkpoint.records import Key, Stored
+from tiie_engine.curves.fit import Levels
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.portfolio.state import PortfolioState
+
+Change = tuple[Key, Stored | None]  # None deletes
+
+_FIXING_DAYS_A_PAGE = 256
+_BALANCES_A_PAGE = 700  # with the longest names, a page still fits in a Kafka record
+
+
+@dataclass(slots=True)
+class Saved:
+    """What is stored already, as far as it takes to see what has changed."""
+
+    small: dict[Key, Stored] = field(default_factory=dict)
+    history: dict[int, Levels] = field(default_factory=dict)
+    markets: tuple[object, ...] = ()  # the fixings and the closing market that `pages` came from
+    pages: dict[Key, Stored] = field(default_factory=dict)
+    balance_pages: int = 0
+
+
+def changes(state: PortfolioState, saved: Saved) -> Iterator[Change]:
+    for book, trade_id, record in state.trades.take_unsaved():
+        yield ("trade", book, trade_id), records.dump_trade(record) if record else None
+    for name, quotes in state.quotes.take_unsaved():
+        yield ("screen", name), {"screen": records.dump_instrument(quotes)} if quotes else None
+    if state.trades.take_new_balances():
+        yield from _balances(state, saved)
+    yield from _history(state, saved)
+    if saved.markets != (markets := (state.fixings.current, state.closing)):
+        pages = _market_pages(state)
+        yield from _differences(saved.pages, pages)
+        saved.markets, saved.pages = markets, pages
+    small = {("setup",): records.dump_curve_set(state.curve_set), ("day",): _day(state)}
+    yield from _differences(saved.small, small)
+    saved.small = small
+
+
+def summary(state: PortfolioState) -> Stored:
+    """For the record that ends each checkpoint. The counts show if any record has been lost."""
+    return {
+        "today": state.dates and state.dates.today,
+        "last_close": state.dates and state.dates.last_close,
+        "clock": state.quotes.clock,
+        "window": tuple(state.quotes.window),
+        "quote_moves": state.quotes.changes,
+        "other_moves": state.other_changes,
+        "instruments": len(state.quotes.instruments),
+        "trades": len(state.trades),
+        "balances": state.trades.with_balances,
+    }
+
+
+def _differences(old: dict[Key, Stored], new: dict[Key, Stored]) -> Iterator[Change]:
+    yield from ((key, None) for key in old.keys() - new.keys())
+    yield from ((key, page) for key, page in new.items() if old.get(key) != page)
+
+
+def _balances(state: PortfolioState, saved: Saved) -> Iterator[Change]:
+    """They all change at a day roll, and at no other time."""
+    store = state.trades
+    slots = np.flatnonzero(store.balances.day)
+    starts = range(0, len(slots), _BALANCES_A_PAGE)
+    for page, start in enumerate(starts):
+        some = slots[start : start + _BALANCES_A_PAGE]
+        trades = [store[slot] for slot in some.tolist()]
+        yield ("balances", page), records.dump_balances(trades, store.balances[some])
+    yield from ((("balances", page), None) for page in range(len(starts), saved.balance_pages))
+    saved.balance_pages = len(starts)
+
+
+def _history(state: PortfolioState, saved: Saved) -> Iterator[Change]:
+    if saved.history != state.history:
+        for day in saved.history.keys() | state.history.keys():
+            if (levels := state.history.get(day)) != saved.history.get(day):
+                yield ("history", day), None if levels is None else {"levels": levels}
+        saved.history = dict(state.history)
+
+
+def _market_pages(state: PortfolioState) -> dict[Key, Stored]:
+    """The closing market, and fixings as [day, rate now, rate at the close]."""
+    closing, pages = state.closing, dict[Key, Stored]()
+    for series, rates in state.fixings.current.rates.items():
+        then = closing.fixings.rates.get(series, {}) if closing else {}
+        for day in sorted(rates):
+            page = pages.setdefault(("fixings", series, day // _FIXING_DAYS_A_PAGE), {"rates": []})
+            page["rates"].append([day, rates[day], then.get(day)])
+    if closing:
+        pages["closing",] = {"levels": closing.levels, "fallback": _fallback(closing)}
+    return pages
+
+
+def _day(state: PortfolioState) -> Stored:
+    official = state.official
+    return {
+        "official": official and {name: [o.level, o.criterion] for name, o in official.items()},
+        "series": sorted(state.series.own),
+        "series_elsewhere": sorted(state.series.elsewhere),
+        "fallback": _fallback(state.market),
+    }
+
+
+def _fallback(market: FittedMarket | None) -> dict[str, Levels]:
+    """The last good levels of the curves that are failing."""
+    if market is None:
+        return {}
+    return {name: market.good[name] for name in market.problems if name in market.good}

@@ -1,0 +1,43 @@
+"""All that the service may use of the engine, besides the public API.
+
+Commands go into a `Portfolio`, and read-only views come out. Dates here are `datetime.date`, rates
+are in percent and money is in pesos. This is not part of the public API, and may change.
+"""
+
+from tiie_engine.checkpoint.records import FORMAT, Key, Stored, load_curve_set
+from tiie_engine.curves.sets import BUILT_IN
+from tiie_engine.dates.days import EARLIEST, LATEST, PERIOD
+from tiie_engine.errors import StateError
+from tiie_engine.facade.calendar import BankCalendar
+from tiie_engine.facade.market import CurveTable, FutureMark, MarketView
+from tiie_engine.facade.pnl import PnlView, TradeView
+from tiie_engine.facade.portfolio import Portfolio, Revaluation, WaitingBook
+from tiie_engine.facade.risk import BookMargin, RiskView
+from tiie_engine.market.closing import Rule
+from tiie_engine.market.currencies import SPOT
+from tiie_engine.market.families import HIGHEST_RATE, LOWEST_RATE, RATE, SPREAD
+from tiie_engine.market.fixings import banxico_tiie28
+from tiie_engine.market.instruments import Instrument, in_curve_order, instrument
+from tiie_engine.market.quotes import ClosingWindow, Quote, QuoteRules
+from tiie_engine.pnl.figures import PARTS, PnlFigures, one_by_one, to_centavo
+from tiie_engine.pnl.table import Dependencies
+from tiie_engine.portfolio.state import PortfolioRules
+from tiie_engine.products.base import LARGEST_AMOUNT
+from tiie_engine.products.registry import PRODUCTS
+from tiie_engine.risk.crif import crif
+from tiie_engine.risk.margin import MarginRules
+from tiie_engine.risk.market_split import MarketSplit
+from tiie_engine.risk.scenarios import STANDARD_SCENARIOS
+from tiie_engine.trades.lifecycle import Booking, Cancellation, TradeEvent, Unwinding
+from tiie_engine.trades.store import TradeLimits
+
+__all__ = [
+    "BUILT_IN", "EARLIEST", "FORMAT", "HIGHEST_RATE", "LARGEST_AMOUNT", "LATEST", "LOWEST_RATE",
+    "PARTS", "PERIOD", "PRODUCTS", "RATE", "SPOT", "SPREAD", "STANDARD_SCENARIOS", "BankCalendar",
+    "BookMargin", "Booking", "Cancellation", "ClosingWindow", "CurveTable", "Dependencies",
+    "FutureMark", "Instrument", "Key", "MarginRules", "MarketSplit", "MarketView", "PnlFigures",
+    "PnlView", "Portfolio", "PortfolioRules", "Quote", "QuoteRules", "Revaluation", "RiskView",
+    "Rule", "StateError", "Stored", "TradeEvent", "TradeLimits", "TradeView", "Unwinding",
+    "WaitingBook", "banxico_tiie28", "crif", "in_curve_order", "instrument", "load_curve_set",
+    "one_by_one", "to_centavo",
+]  # fmt: skip

@@ -1,0 +1,42 @@
+"""Business days, for callers that work with dates one at a time."""
+
+from datetime import date
+
+from tiie_engine.curves.sets import CurveSet
+from tiie_engine.dates.calendars import ROLLS
+from tiie_engine.dates.days import PERIOD, SPAN, add_months, to_date, to_day
+from tiie_engine.market.conventions import Conventions
+from tiie_engine.products.series import expiry_in
+
+_MOST_DAYS_ADJUSTED = 9
+
+
+class BankCalendar:
+    """Mexican banks' business days, with any closures that a curve set adds."""
+
+    def __init__(self, curve_set: CurveSet | None = None) -> None:
+        conventions = curve_set.conventions if curve_set else Conventions()
+        self._calendar = conventions.calendar()
+
+    def is_open(self, day: date) -> bool:
+        return bool(self._calendar.is_open[to_day(day)])
+
+    def following(self, day: date) -> date:
+        return to_date(self._calendar.following(to_day(day)))
+
+    def preceding(self, day: date) -> date:
+        return to_date(self._calendar.preceding(to_day(day)))
+
+    def advance(self, day: date, business_days: int) -> date:
+        return to_date(self._calendar.advance(to_day(day), business_days))
+
+    def maturities(self, start: date, periods: int) -> set[date]:
+        """Where a swap of that many periods ends, under each way of adjusting dates."""
+        end = to_day(start) + PERIOD * periods
+        if not 0 < end < SPAN - _MOST_DAYS_ADJUSTED:
+            return set()
+        return {to_date(self._calendar.adjust(end, roll)) for roll in ROLLS}
+
+    def future_expiry(self, day: date, months: int) -> date:
+        """The expiry of MexDer's series that many months after this day's."""
+        return to_date(expiry_in(add_months(to_day(day), months), self._calendar))

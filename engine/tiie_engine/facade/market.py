@@ -1,0 +1,135 @@
+"""One market's curves and futures marks, to read."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.curve import ABSENT
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.sets import CurveSet
+from tiie_engine.curves.snapshot import snapshot
+from tiie_engine.dates.day_count import PERCENT_YEAR
+from tiie_engine.dates.days import PERIOD, to_date
+from tiie_engine.dates.schedules import period_ends
+from tiie_engine.market.instruments import instrument
+from tiie_engine.products.series import Series, listed_series, theoretical_rates
+
+_series = lru_cache(maxsize=8192)(Series)
+
+
+class CurveTable(NamedTuple):
+    """A curve every 28 days. Rates are in percent, ACT/360."""
+
+    days: Ints
+    zero: Floats  # simple
+    compounded_zero: Floats  # compounded every 28 days
+    forward: Floats  # for the 28 days that end there
+
+
+class FutureMark(NamedTuple):
+    instrument: str
+    series: str  # as in its ticker: SP26
+    theoretical_rate: float
+    rate: float  # the mark
+    price: float
+    settlement_rate: float
+    stale: bool  # whether the mark rests on a stale curve
+
+
+@dataclass(frozen=True, slots=True)
+class MarketView:
+    """Immutable. Two views are equal if they are of the very same market."""
+
+    _market: FittedMarket
+
+    @property
+    def date(self) -> date:
+        return to_date(self._market.today)
+
+    @property
+    def curve_set(self) -> CurveSet:
+        return self._market.curve_set
+
+    @property
+    def levels(self) -> Mapping[str, float]:
+        return self._market.levels
+
+    @property
+    def problems(self) -> Mapping[str, str]:
+        """Why each curve that is stale or missing is so."""
+        return self._market.problems
+
+    @property
+    def curves(self) -> list[str]:
+        """Those that have been built, or that have quotes and could not be."""
+        market = self._market
+        return [name for name in market.curve_set.curves if self.has(name) or name in self.problems]
+
+    @property
+    def stale_curves(self) -> list[str]:
+        return [name for name in self.problems if self.has(name)]
+
+    def has(self, curve: str | None) -> bool:
+        return curve in self._market.curves
+
+    def why_no_peso_curve(self) -> str:
+        return self._market.why_not("MXN", self._market.today)
+
+    def has_the_instruments_of(self, other: "MarketView") -> bool:
+        return self._market.plan is other._market.plan
+
+    def rebuilt_since(self, before: "MarketView | None") -> list[str]:
+        old = before._market.curves if before else {}
+        return [name for name, curve in self._market.curves.items() if old.get(name) is not curve]
+
+    def quotes_of(self, curve: str) -> Mapping[str, float]:
+        """The levels that it is built on."""
+        fit = self._market.fits.get(curve)
+        return fit.levels if fit else {}
+
+    def identity_of(self, curve: str) -> Hashable:
+        """Equal for two markets only if that curve's snapshots are."""
+        market = self._market
+        left_out = market.plan.left_out.get(curve, {}) if market.plan else {}
+        return market.today, market.curves.get(curve), self.problems.get(curve), *left_out.items()
+
+    def snapshot(self, curve: str) -> dict[str, Any]:
+        return snapshot(self._market, curve)
+
+    def table(self, curve: str, days: Ints | None = None) -> CurveTable:
+        """To its last pillar, or on those of `days` that it reaches."""
+        found = self._market.curves.get(curve, ABSENT)
+        if days is None:
+            days = period_ends(max(found.pillars, default=0))
+        days = days[days <= found.max_day]
+        compounded = (found.discount(days) ** (-PERIOD / days) - 1) * PERCENT_YEAR / PERIOD
+        return CurveTable(days, found.zero(days), compounded, found.forward(days - PERIOD, days))
+
+    def future_rate(self, name: str) -> float:
+        """A series' mark; NaN if it has none."""
+        return _series(name).rate(self._market)
+
+    def future_marks(self, traded: Iterable[str]) -> Iterator[FutureMark]:
+        """For every series that is listed, quoted or traded, and has a mark."""
+        market = self._market
+        quoted = (name for name in market.levels if instrument(name).expiry)
+        listed = listed_series(market.today, market.conventions.calendar())
+        uses = market.curve_set.discount["MXN"], market.curve_set.project.get("TIIE28")
+        on_stale_curves = any(name in market.problems for name in uses)
+        every = tuple(map(_series, dict.fromkeys((*listed, *quoted, *sorted(traded)))))
+        for series, theoretical in zip(every, theoretical_rates(every, market), strict=True):
+            rate = series.mark(market, theoretical)
+            if series.expiry >= market.today and not math.isnan(rate):
+                yield FutureMark(
+                    series.name,
+                    series.code,
+                    theoretical,
+                    rate,
+                    series.price_at(rate, market.conventions),
+                    series.to_tick(rate),
+                    on_stale_curves and series.name not in market.levels,
+                )

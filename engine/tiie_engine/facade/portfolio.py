@@ -1,0 +1,227 @@
+"""A market and its books, driven by commands."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from tiie_engine.arrays import Ints
+from tiie_engine.checkpoint import load, save
+from tiie_engine.checkpoint.records import Key, Stored
+from tiie_engine.curves.fit import Levels
+from tiie_engine.curves.sets import CurveSet
+from tiie_engine.dates.days import FOREVER, to_date, to_day
+from tiie_engine.errors import InputError
+from tiie_engine.facade.market import MarketView
+from tiie_engine.facade.pnl import PnlView
+from tiie_engine.market.closing import Official, Rule, closing_levels
+from tiie_engine.market.fixings import TARGET_CHANGE
+from tiie_engine.market.instruments import instrument
+from tiie_engine.market.quotes import ClosingWindow, Quote
+from tiie_engine.pnl.table import Dependencies
+from tiie_engine.portfolio import day_roll
+from tiie_engine.portfolio.state import Dates, PortfolioRules, PortfolioState
+from tiie_engine.products.base import Product
+from tiie_engine.products.futures import Future
+from tiie_engine.products.series import Series
+from tiie_engine.risk.margin import PastCloses
+from tiie_engine.trades.lifecycle import Booking, TradeEvent
+from tiie_engine.trades.record import State
+
+_UNDATED = Dates(FOREVER, FOREVER)
+
+
+class WaitingBook(NamedTuple):
+    """A book that trade events have changed before the first valuation date."""
+
+    book: str
+    live: int  # how many trades it has
+    changed: list[str]  # trade ids
+    ended: list[str]  # those of them that are not live
+
+
+@dataclass(slots=True)
+class Revaluation:
+    """What one call of `revalue` did."""
+
+    before: MarketView | None = None  # the market that it started from
+    changed: int = Dependencies.NOTHING
+    traded: Ints = field(default_factory=lambda: np.zeros(0, int))  # the rows that events changed
+    repriced: int = 0  # how many trades either of those touched
+    waiting: list[WaitingBook] = field(default_factory=list)
+
+
+class Portfolio:
+    """A command that raises InputError changes no value. Values follow at the next `revalue`."""
+
+    def __init__(self, curve_set: CurveSet, rules: PortfolioRules) -> None:
+        self._state, self._saved = PortfolioState(curve_set, rules), save.Saved()
+
+    # Market commands. Times are in seconds from 1970.
+
+    def quote(self, name: str, source: str, quote: Quote, confirmed: bool = False) -> None:
+        self._state.quotes.quote(name, source, quote, confirmed=confirmed)
+
+    def deal(self, name: str, rate: float, amount: float, at: float) -> None:
+        instrument(name).check("rate", rate)
+        self._state.quotes.deal(name, rate, amount, at)
+
+    def indication(self, name: str, dealer: str, rate: float) -> None:
+        instrument(name).check("rate", rate)
+        self._state.quotes.indication(name, dealer, rate)
+
+    def set_fixing(self, index: str, day: date, rate: float, *, confirmed: bool = False) -> None:
+        if self._state.fixings.set(index, to_day(day), rate, confirmed=confirmed):
+            self._state.other_changes += 1
+
+    def change_target(self, day: date, change: float) -> None:
+        self.set_fixing(TARGET_CHANGE, day, change, confirmed=True)
+
+    def add_history(self, day: date, levels: Levels) -> None:
+        for name, level in levels.items():
+            instrument(name).check("levels", level)
+        self._state.remember(to_day(day), levels)
+
+    def close(self, rule: Rule) -> Mapping[str, Official]:
+        """Fix the official levels. Later quotes count from the next day on."""
+        state = self._state
+        if state.dates is None:
+            raise InputError("close: no day is open yet", "no_day")
+        state.official = closing_levels(state.quotes, rule)
+        state.quotes.fix(state.levels())
+        state.other_changes += 1
+        return state.official
+
+    def is_new_day(self, day: date, sent: date | None, *, force: bool = False) -> bool:
+        """Raises InputError if it cannot be opened. `sent` is the real date, if that is known."""
+        return day_roll.is_new_day(
+            self._state, to_day(day), to_day(sent) if sent else None, force=force
+        )
+
+    def open_day(self, day: date, window: ClosingWindow, now: float) -> None:
+        day_roll.open_day(self._state, to_day(day), window, now)
+
+    # Trade commands.
+
+    def apply(self, event: TradeEvent) -> None:
+        state, series = self._state, []
+        if isinstance(event, Booking) and (series := self._series_of(event.terms)):
+            state.series.check_room(series)
+        dates = state.dates or _UNDATED
+        if state.trades.apply(event, dates.today, dates.last_close) and series:
+            state.series.add(series)
+
+    def mark_series_of(self, terms: Product) -> None:
+        """Publish marks for a future that is booked in another portfolio."""
+        self._state.series.add_from_elsewhere(self._series_of(terms))
+
+    def _series_of(self, terms: Product) -> list[Series]:
+        return terms.series(self.curve_set.conventions) if isinstance(terms, Future) else []
+
+    def revalue(self) -> Revaluation:
+        state, before = self._state, self.market
+        if state.dates is None:
+            return Revaluation(waiting=self._waiting_books())
+        done = state.revalue(state.dates)
+        return Revaluation(before, done.changed, done.traded, done.repriced)
+
+    def _waiting_books(self) -> list[WaitingBook]:
+        store, books = self._state.trades, dict[str, WaitingBook]()
+        changed = [store[slot] for slot in store.take_unvalued()]
+        live = Counter(r.book for _, r in (store if changed else ()) if r.state is State.LIVE)
+        for record in changed:
+            waiting = books.setdefault(
+                record.book, WaitingBook(record.book, live[record.book], [], [])
+            )
+            waiting.changed.append(record.trade_id)
+            if record.state is not State.LIVE:
+                waiting.ended.append(record.trade_id)
+        return list(books.values())
+
+    # Checkpoints.
+
+    def unsaved(self) -> Iterator[save.Change]:
+        """The records that have changed since the last call. None deletes one."""
+        return save.changes(self._state, self._saved)
+
+    def summary(self) -> Stored:
+        """What `restore` needs besides the records."""
+        return save.summary(self._state)
+
+    def restore(self, summary: Stored, records: Iterable[tuple[Key, Stored]]) -> None:
+        """Into a new portfolio. Each has its `format`. Raises StateError if some are missing."""
+        self._saved = load.load(self._state, summary, records)
+
+    def note_new_conventions(self) -> None:
+        """The calendar or a contract's terms are not those of the last checkpoint."""
+        self._state.other_changes += 1
+
+    # What there is to read.
+
+    @property
+    def curve_set(self) -> CurveSet:
+        return self._state.curve_set
+
+    @property
+    def date(self) -> date | None:
+        return to_date(self._state.dates.today) if self._state.dates else None
+
+    @property
+    def version(self) -> int:
+        """Counts changes to the market."""
+        return self._state.version
+
+    @property
+    def trade_count(self) -> int:
+        """Ended ones that are still remembered included."""
+        return len(self._state.trades)
+
+    @property
+    def official(self) -> Mapping[str, Official] | None:
+        """Today's closing levels, once it is closed."""
+        return self._state.official
+
+    @property
+    def market(self) -> MarketView | None:
+        """As of the last revaluation."""
+        return MarketView(self._state.market) if self._state.market else None
+
+    @property
+    def closing_market(self) -> MarketView | None:
+        return MarketView(self._state.closing) if self._state.closing else None
+
+    @property
+    def pnl(self) -> PnlView | None:
+        """None until the open day has been revalued."""
+        return PnlView(self._state.table) if self._state.table else None
+
+    @property
+    def traded_series(self) -> frozenset[str]:
+        return self._state.series.names
+
+    def levels(self) -> Levels:
+        return self._state.levels()
+
+    def held_quotes(self) -> dict[str, float]:
+        """Jumps that await confirmation."""
+        return self._state.quotes.held()
+
+    def old_quotes(self) -> list[str]:
+        """Instruments whose level is in use although nobody has quoted it lately."""
+        return self._state.quotes.old()
+
+    def day_ranges(self) -> dict[str, tuple[float, float]]:
+        """The lowest and highest level that each instrument has had today."""
+        return self._state.quotes.ranges()
+
+    def market_time(self, at: float | None) -> float:
+        """An event's time, unless it has none that the market can believe."""
+        return self._state.quotes.believed(at)
+
+    def past_closes(self) -> PastCloses:
+        dates = self._state.dates or _UNDATED
+        levels = {day: each for day, each in self._state.history.items() if day < dates.today}
+        return PastCloses(levels, dates.last_close)

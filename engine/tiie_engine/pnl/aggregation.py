@@ -1,0 +1,87 @@
+"""Trades' rows summed by book, and kept current as rows come and go."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from tiie_engine.arrays import Floats, Growing, Ints
+from tiie_engine.pnl.book_weights import GrowingWeights, Weights
+from tiie_engine.pnl.rows import Amounts, Group, Rows
+from tiie_engine.pricing.weights import Matrix
+
+
+class Books:
+    """The books of one day's table, numbered in the order of their coming."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.numbers: dict[str, int] = {}
+        self._rows: list[Growing] = []
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def open(self, names: Iterable[str]) -> None:
+        for name in dict.fromkeys(names):
+            if name not in self.numbers:
+                self.numbers[name] = len(self.names)
+                self.names.append(name)
+                self._rows.append(Growing(np.int32))
+
+    def rows_of(self, book: int) -> Ints:
+        """Those that are no longer current included."""
+        return self._rows[book].array
+
+    def add_rows(self, books: Ints, first_row: int) -> None:
+        order = np.argsort(books, kind="stable")
+        distinct, starts = np.unique(books[order], return_index=True)
+        for book, rows in zip(distinct, np.split(first_row + order, starts[1:]), strict=True):
+            self._rows[book].extend(rows)
+
+
+class BookTotals:
+    """Sums over each book's current rows. An unpriced trade is in the counts and nothing else."""
+
+    def __init__(self) -> None:
+        self.amounts = Amounts.zeros(0, len(Group))  # by book and group
+        self.trades: Floats = np.zeros(0)  # by book: those on the books and outstanding
+        self.unpriced: Floats = np.zeros(0)
+        self.dependencies: Ints = np.zeros(0, int)  # by book: all that its rows have had today
+        self._weights = GrowingWeights()
+        self._rows_by_dependencies: Counter[int] = Counter()
+
+    @property
+    def weights(self) -> Weights:
+        """A line for each group of each book."""
+        return self._weights.current(len(Group) * len(self.trades))
+
+    def grow_to(self, books: int) -> None:
+        def padded(array: Floats) -> Floats:
+            return np.pad(array, [(0, books - len(array))] + [(0, 0)] * (array.ndim - 1))
+
+        if books > len(self.trades):
+            self.amounts = self.amounts.map(padded)
+            self.trades, self.unpriced = padded(self.trades), padded(self.unpriced)
+            self.dependencies = np.pad(self.dependencies, (0, books - len(self.dependencies)))
+
+    def add(self, rows: Rows, matrix: Matrix, sign: int = 1) -> None:
+        """A sign of -1 takes rows out again."""
+        facts, status, books = rows.facts, rows.status, len(self.trades)
+        counted, lines = status.current & status.priced, facts.book * len(Group) + facts.group
+        some, their_lines = np.flatnonzero(counted), lines[counted]
+        combine = np.add.at if sign > 0 else np.subtract.at
+        for total, column in zip(self.amounts.arrays(), rows.amounts.arrays(), strict=True):
+            combine(total.reshape(-1, *column.shape[1:]), their_lines, column[some])
+        live = status.current & facts.on_the_books & facts.outstanding
+        self.trades += sign * np.bincount(facts.book, live, books)
+        self.unpriced += sign * np.bincount(facts.book, status.current & ~status.priced, books)
+        self._weights.add(matrix, lines, np.where(counted, sign, 0.0))
+        np.bitwise_or.at(self.dependencies, facts.book, status.dependencies)
+        masks, counts = np.unique(status.dependencies[some], return_counts=True)
+        by_mask = zip(masks.tolist(), (sign * counts).tolist(), strict=True)
+        self._rows_by_dependencies.update(dict(by_mask))
+
+    def dependants(self, changed: int) -> int:
+        """How many trades a change touches."""
+        return sum(count for mask, count in self._rows_by_dependencies.items() if mask & changed)

@@ -1,0 +1,109 @@
+"""The columns of the day's P&L table. Money is in pesos, and is the value to the book."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from tiie_engine.arrays import Bools, Columns, Floats, Ints
+from tiie_engine.pricing.cash import Cash
+from tiie_engine.trades.balances import Balances
+from tiie_engine.trades.record import State, TradeRecord
+
+
+class Group(IntEnum):
+    """Where a trade's P&L is explained."""
+
+    HELD = 0  # split into time, fixing, amended and market
+    NEW = 1  # whole under `new`: it had no value at an earlier close
+    CLOSED = 2  # whole under `closed`: it was cancelled, unwound or assigned today
+
+
+@dataclass
+class Facts(Columns):
+    """What a trade's record and balance say, whatever the market."""
+
+    slot: Ints  # in the trade store
+    book: Ints  # in the table's list of books
+    group: Ints
+    on_the_books: Bools  # neither cancelled nor unwound
+    changed: Bools  # whether an event has changed it since its balance was struck
+    since: Ints  # the day of that balance; zero if it has none
+    last_day: Ints  # of its last cash
+
+    @staticmethod
+    def zeros(count: int) -> "Facts":
+        types = (np.int32, np.int32, np.int8, bool, bool, np.int32, np.int32)
+        return Facts(*(np.zeros(count, each) for each in types))
+
+    @property
+    def outstanding(self) -> Bools:
+        """Whether it was booked or ended today, or had cash to come at the last close."""
+        outstanding: Bools = (self.last_day > self.since) | (self.group != Group.HELD)
+        return outstanding
+
+
+@dataclass
+class Amounts(Columns):
+    """The figures that no quote can move. They add up from trades to books.
+
+    Those from `carry` on are zero outside the HELD group.
+    """
+
+    opening: Floats  # the NPV from which the day counts
+    cash: Cash  # paid since then, with any correction to earlier days' cash
+    carry: Floats
+    roll_down: Floats
+    fixing: Floats
+    amended: Floats
+    before_market: Floats  # NPV plus cash on yesterday's quotes; what remains is `market`
+
+    @staticmethod
+    def zeros(*shape: int) -> "Amounts":
+        return Amounts(np.zeros(shape), Cash.zeros(*shape), *np.zeros((5, *shape)))
+
+
+@dataclass
+class Status(Columns):
+    current: Bools  # False once an event has given the trade a newer row
+    priced: Bools
+    reported: Bools  # whether it has had anything to report today; a matured trade has not
+    dependencies: Ints  # a mask of what can move it, as in `Dependencies`
+
+    @staticmethod
+    def fresh(count: int) -> "Status":
+        priced, reported = np.zeros((2, count), bool)
+        return Status(np.ones(count, bool), priced, reported, np.zeros(count, np.int32))
+
+
+@dataclass
+class Rows(Columns):
+    facts: Facts
+    amounts: Amounts
+    status: Status
+
+    @staticmethod
+    def zeros(count: int) -> "Rows":
+        return Rows(Facts.zeros(count), Amounts.zeros(count), Status.fresh(count))
+
+    @staticmethod
+    def describing(records: Sequence[TradeRecord], balances: Balances) -> "Rows":
+        """With what follows from each record and its balance filled in."""
+        rows = Rows.zeros(len(records))
+        facts, since = rows.facts, balances.day
+        facts.since[:] = since
+        facts.changed[:] = np.array([record.changed for record in records]) > since
+        facts.on_the_books[:] = [record.state in _ON_THE_BOOKS for record in records]
+        facts.group[facts.changed & ~facts.on_the_books] = Group.CLOSED
+        facts.group[since == 0] = Group.NEW
+        for k in np.flatnonzero(facts.changed & facts.on_the_books & (since > 0)).tolist():
+            if (previous := records[k].previous) and previous.state is not State.LIVE:
+                facts.group[k] = Group.NEW
+        rows.amounts.opening[:] = balances.npv
+        if len(first := np.flatnonzero(since == 0)):
+            rows.amounts.opening[first] = [records[k].opening_npv or 0 for k in first.tolist()]
+        return rows
+
+
+_ON_THE_BOOKS = (State.LIVE, State.MATURED)

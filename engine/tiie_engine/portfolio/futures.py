@@ -1,0 +1,55 @@
+"""Which futures series are marked and settled."""
+
+import math
+from collections.abc import Iterable
+
+from tiie_engine.curves.market import FittedMarket
+from tiie_engine.errors import InputError
+from tiie_engine.market.fixing_store import FixingStore
+from tiie_engine.products.security import Security, SettledDaily
+from tiie_engine.products.series import Series
+
+CORRECTION_DAYS = 35  # after its last cash, for how long a trade or a series can be corrected
+
+
+class TradedSeries:
+    """Series are known by their names, and stay until a while after they expire."""
+
+    def __init__(self, limit: int, own: Iterable[str] = (), elsewhere: Iterable[str] = ()) -> None:
+        self._limit = limit
+        self.own = frozenset(own)  # traded by these books, and so settled at each close
+        self.elsewhere = frozenset(elsewhere)  # traded by other books, and only marked
+
+    @property
+    def names(self) -> frozenset[str]:
+        return self.own | self.elsewhere
+
+    def check_room(self, series: list[Series]) -> None:
+        if len(self.own.union(each.name for each in series)) > self._limit:
+            raise InputError(
+                f"expiry: {series[0].name[-10:]} would pass the limit of {self._limit} series",
+                "limit",
+            )
+
+    def add(self, series: list[Series]) -> None:
+        self.own = self.own.union(each.name for each in series)
+
+    def add_from_elsewhere(self, series: list[Series]) -> None:
+        if len(more := self.elsewhere.union(each.name for each in series)) <= self._limit:
+            self.elsewhere = more
+
+    def settle(self, market: FittedMarket, held: list[Security], fixings: FixingStore) -> None:
+        """Record the close's settlement of each series, and of any other margined security."""
+        margined = {each.name: each for each in held if isinstance(each, SettledDaily)}
+        settled = {}
+        for name, security in ({name: Series(name) for name in self.own} | margined).items():
+            level = security.settlement_level(market)
+            last = market.fixings.last_before(name, market.today)
+            # After expiry only a late or corrected fixing can settle it again.
+            due = security.expiry >= market.today or (last and last[1] != level)
+            if due and not math.isnan(level):
+                settled[name] = {market.today: level}
+        horizon = market.today - CORRECTION_DAYS
+        gone = {name for name in self.names - margined.keys() if Series(name).expiry < horizon}
+        self.own, self.elsewhere = self.own - gone, self.elsewhere - gone
+        fixings.settle(settled, gone)

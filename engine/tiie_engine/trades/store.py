@@ -1,0 +1,135 @@
+"""Every trade that is live or remembered, with its balance."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from tiie_engine.arrays import GrowingColumns, Ints
+from tiie_engine.errors import InputError
+from tiie_engine.trades import lifecycle
+from tiie_engine.trades.balances import Balances
+from tiie_engine.trades.record import TradeRecord
+
+_SPARE_SLOTS = 1024  # balances are added this many at a time
+
+
+@dataclass(frozen=True, slots=True)
+class TradeLimits:
+    max_books: int = 10_000
+    max_trades: int = 5_000_000
+
+
+class TradeStore:
+    """Each trade has a slot: a number that indexes arrays, and is never stored or published."""
+
+    def __init__(self, limits: TradeLimits) -> None:
+        self._limits = limits
+        self._slots: dict[str, dict[str, int]] = {}  # by book, then trade id
+        self._records: list[TradeRecord | None] = []  # by slot; None where a trade was forgotten
+        self._free: list[int] = []  # those slots
+        self._balances = GrowingColumns(Balances.zeros(0))  # by slot
+        self._unvalued: dict[int, None] = {}  # slots changed since the last valuation, in order
+        self._unsaved: dict[str, set[str]] = {}  # by book: ids changed since the last checkpoint
+        self._new_balances = False
+        self.with_balances = 0  # how many trades have had a value at some close
+
+    def __len__(self) -> int:
+        return len(self._records) - len(self._free)
+
+    def __iter__(self) -> Iterator[tuple[int, TradeRecord]]:
+        """Each slot and its record."""
+        return ((slot, record) for slot, record in enumerate(self._records) if record)
+
+    def __getitem__(self, slot: int) -> TradeRecord:
+        record = self._records[slot]
+        assert record, "the slot is free"
+        return record
+
+    @property
+    def balances(self) -> Balances:
+        """By slot."""
+        return self._balances.whole
+
+    def slot_of(self, book: str, trade_id: str) -> int | None:
+        return self._slots[book].get(trade_id) if book in self._slots else None
+
+    def apply(self, event: lifecycle.TradeEvent, today: int, last_close: int) -> bool:
+        """Whether it changed anything. Raises InputError, and then it has not."""
+        held, last_valued = None, 0
+        if (slot := self.slot_of(event.book, event.trade_id)) is not None:
+            held, last_valued = self[slot], int(self.balances.day[slot])
+        record = lifecycle.apply(held, event, lifecycle.When(today, last_close, last_valued))
+        if record:
+            if not held:
+                self._check_room(record)
+            self.put(record)
+        return record is not None
+
+    def put(self, record: TradeRecord) -> int:
+        """Hold a record that is new or changed. Returns its slot."""
+        self._unvalued[slot := self.load(record)] = None
+        self._note_unsaved(record)
+        return slot
+
+    def report_again(self, slots: Iterable[int]) -> None:
+        self._unvalued.update(dict.fromkeys(slots))
+
+    def load(self, record: TradeRecord) -> int:
+        """Hold a record that is saved already. Returns its slot."""
+        slots = self._slots.setdefault(record.book, {})
+        if (slot := slots.get(record.trade_id)) is None:
+            slot = slots[record.trade_id] = self._free.pop() if self._free else self._new_slot()
+        self._records[slot] = record
+        return slot
+
+    def set_balances(self, slots: Ints, balances: Balances) -> None:
+        self.with_balances += int((self.balances.day[slots] == 0).sum())
+        self.balances[slots], self._new_balances = balances, True
+
+    def take_new_balances(self) -> bool:
+        """Whether any has changed since the last call."""
+        changed, self._new_balances = self._new_balances, False
+        return changed
+
+    def forget(self, slot: int) -> None:
+        """A book goes with its last trade."""
+        record = self[slot]
+        del self._slots[record.book][record.trade_id]
+        if not self._slots[record.book]:
+            del self._slots[record.book]
+        if self.balances.day[slot]:
+            self.balances[slot], self._new_balances = Balances.zeros(1)[0], True
+            self.with_balances -= 1
+        self._records[slot] = None
+        self._free.append(slot)
+        self._unvalued.pop(slot, None)
+        self._note_unsaved(record)
+
+    def take_unvalued(self) -> list[int]:
+        slots, self._unvalued = self._unvalued, {}
+        return list(slots)
+
+    def take_unsaved(self) -> Iterator[tuple[str, str, TradeRecord | None]]:
+        """Each book, trade id and record; None for a trade that has been forgotten."""
+        unsaved, self._unsaved = self._unsaved, {}
+        for book, ids in unsaved.items():
+            for trade_id in ids:
+                slot = self.slot_of(book, trade_id)
+                yield book, trade_id, None if slot is None else self[slot]
+
+    def _note_unsaved(self, record: TradeRecord) -> None:
+        self._unsaved.setdefault(record.book, set()).add(record.trade_id)
+
+    def _new_slot(self) -> int:
+        if len(self._records) == len(self.balances.day):
+            self._balances.extend(Balances.zeros(_SPARE_SLOTS))
+        self._records.append(None)
+        return len(self._records) - 1
+
+    def _check_room(self, new: TradeRecord) -> None:
+        books, trades = self._limits.max_books, self._limits.max_trades
+        if new.book not in self._slots and len(self._slots) >= books:
+            raise InputError(f"book: {new.book!r} would pass the limit of {books} books", "limit")
+        if len(self) >= trades:
+            raise InputError(
+                f"trade_id: {new.trade_id!r} would pass the limit of {trades} trades", "limit"
+            )
