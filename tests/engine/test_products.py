@@ -1,7 +1,7 @@
 """Identities that tie each product to the plain swap, which QuantLib vouches for."""
 
 import datetime as dt
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 
 import pytest
 
@@ -235,3 +235,13 @@ def test_an_unpriced_trade_says_why(product, reason):
 def test_faulty_terms_name_the_field(changes):
     with pytest.raises(InputError, match=f"^{next(iter(changes))}: "):
         replace(SWAP, **changes)
+
+
+@pytest.mark.parametrize(("name", "product"), everything("cme").items())
+def test_counts_may_be_whole_floats_as_a_data_frame_gives_them(cme, name, product):
+    def floated(terms):
+        given = {field.name: getattr(terms, field.name) for field in fields(terms)}
+        nested = {key: floated(value) for key, value in given.items() if is_dataclass(value)}
+        return replace(terms, **{k: float(v) for k, v in given.items() if type(v) is int} | nested)
+
+    assert cme.cashflows(floated(product)) == cme.cashflows(product)

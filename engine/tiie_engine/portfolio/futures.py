@@ -43,11 +43,11 @@ class TradedSeries:
         margined = {each.name: each for each in held if isinstance(each, SettledDaily)}
         settled = {}
         for name, security in ({name: Series(name) for name in self.own} | margined).items():
-            level = security.settlement_level(market)
+            live = security.expiry >= market.today
+            level = security.settlement_level(market) if live else security.final_level(market)
             last = market.fixings.last_before(name, market.today)
             # After expiry only a late or corrected fixing can settle it again.
-            due = security.expiry >= market.today or (last and last[1] != level)
-            if due and not math.isnan(level):
+            if (live or (last and last[1] != level)) and not math.isnan(level):
                 settled[name] = {market.today: level}
         horizon = market.today - CORRECTION_DAYS
         gone = {name for name in self.names - margined.keys() if Series(name).expiry < horizon}
