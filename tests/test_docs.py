@@ -128,3 +128,13 @@ def test_commands_on_the_example_files_run(monkeypatch, tmp_path):
     assert len(commands) > 8
     for command in commands:
         invoke(*shlex.split(command, comments=True)[1:])
+
+
+def test_the_public_api_describes_every_term_and_method():
+    public = [getattr(tiie_engine, name) for name in tiie_engine.__all__]
+    for terms in (each for each in public if dataclasses.is_dataclass(each)):
+        described = f"{terms.__doc__}{tiie_engine.Product.__doc__}"
+        missing = [f.name for f in dataclasses.fields(terms) if f"    {f.name}: " not in described]
+        assert missing == [] or terms is tiie_engine.CurveSet, terms
+    for name, member in vars(tiie_engine.Market).items():
+        assert name.startswith("_") or member.__doc__, name

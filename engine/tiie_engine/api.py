@@ -31,7 +31,13 @@ Trades = Product | Iterable[Product]
 
 
 class Market:
-    """One date's curves, fitted to quotes. Rates are in percent and money is in pesos.
+    """One date's curves, fitted to quotes. Money is in pesos, and is the value to the book.
+
+    date: the valuation date. A flow paid on or before it has no value.
+    quotes: by instrument. Rates and basis are in percent, and FX points in 1/10,000 peso.
+    curves: a `CurveSet`, or the name of a built-in one.
+    fixings: in percent, by index and then by the first day on which each accrues.
+    closures: Mexican bank holidays that the calendar lacks.
 
     Raises CurveError if a curve cannot reprice its quotes. Pricing raises UnpricedError, with the
     reason, if the market lacks something that a trade needs.
@@ -80,39 +86,44 @@ class Market:
 
     @property
     def date(self) -> dt.date:
+        """The valuation date."""
         return to_date(self._fitted.today)
 
     @property
     def quotes(self) -> dict[str, float]:
+        """The level of each instrument, in its own unit."""
         return dict(self._fitted.levels)
 
     @property
     def curves(self) -> list[str]:
+        """The names of the curves that the quotes have built."""
         return list(self._fitted.curves)
 
     def discount_factor(self, curve: str, date: dt.date) -> float:
+        """What 1 paid on that date is worth on the valuation date."""
         return float(self._curve(curve).discount(self._days(curve, date, 0))[0])
 
     def zero_rate(self, curve: str, date: dt.date) -> float:
-        """Simple, ACT/360."""
+        """Percent a year from the valuation date: simple, ACT/360."""
         return float(self._curve(curve).zero(self._days(curve, date, 1))[0])
 
     def forward_rate(self, curve: str, start: dt.date, end: dt.date) -> float:
-        """Simple, ACT/360."""
+        """Percent a year between two dates: simple, ACT/360."""
         first = self._days(curve, start, 0)
         return float(
             self._curve(curve).forward(first, self._days(curve, end, int(first[0]) + 1))[0]
         )
 
     def npv(self, trades: Trades) -> float:
-        """Of a trade, or of several together."""
+        """Pesos, for a trade or for several together. It is positive if they are an asset."""
         return math.fsum(self.npvs(_listed(trades)))
 
     def npvs(self, trades: Iterable[Product]) -> list[float]:
+        """Pesos, for each trade. One call for many trades is much quicker than many calls."""
         return list(price(list(trades), self._fitted).npvs.tolist())
 
     def par_rate(self, trade: Swap | Fra | FxForward | ParForward) -> float:
-        """The fixed rate, or exchange rate, at which the trade would be worth nothing."""
+        """The fixed rate in percent, or the pesos a dollar, at which it would be worth nothing."""
         if isinstance(trade, Swap | Fra):
             low, high = self.npvs([replace(trade, fixed_rate=rate) for rate in (1.0, 2.0)])
         else:
@@ -122,31 +133,36 @@ class Market:
         return 1 + low / (low - high)
 
     def cashflows(self, trade: Product) -> list[Cashflow]:
+        """Every flow, paid or not. Their present values add up to the NPV."""
         self.npv(trade)
         return cashflows(trade, self._fitted)
 
     def ladder(self, trades: Trades) -> dict[str, float]:
-        """The change in NPV for +1 bp of each rate quote, +1 FX point, or +0.0001 on spot."""
+        """By quote, the pesos gained for one bump of it.
+
+        A bump is +1 bp of a rate, +1 FX point, +0.0001 on spot or +0.01 on a bond's price.
+        """
         exposure = self._exposure(trades)
         return dict(zip(exposure.quotes, exposure.ladder[0].tolist(), strict=True))
 
     def dv01(self, trades: Trades) -> float:
-        """The change in NPV for +1 bp of every outright rate quote."""
+        """Pesos gained for +1 bp of every outright rate. It is positive for a fixed payer."""
         return float(self._exposure(trades).dv01[0])
 
     def zero_dv01(self, trades: Trades) -> float:
-        """The mean absolute change in NPV for ±1 bp on every simple zero rate."""
+        """Pesos, never negative: the mean absolute change for ±1 bp on every simple zero rate."""
         return float(self._exposure(trades).zero_dv01()[0])
 
     def gamma(self, trades: Trades) -> float:
-        """The change in DV01 for a parallel basis point."""
+        """The change in `dv01`, in pesos, for +1 bp of every outright rate."""
         return float(self._exposure(trades).gamma()[0])
 
     def shifted(self, scenario: Scenario) -> "Market":
+        """A new market, fitted to the moved quotes. Raises CurveError if they cannot be."""
         return self._of(scenario.applied(self._calibrated()))
 
     def hedge(self, trades: Trades, using: Sequence[str] = ()) -> list[Product]:
-        """Trades that flatten DV01 if `using` names one instrument, or else the ladder."""
+        """The trades to add: they flatten DV01 if `using` names one instrument, else the ladder."""
         exposure = self._exposure(trades)
         return list(hedge(exposure.market, exposure.quotes, exposure.ladder[0], using).values())
 

@@ -70,6 +70,8 @@ class CurveSpec:
 
 @dataclass(frozen=True, eq=False)
 class CurveSet:
+    """Which curves exist, what quotes build each, and what each discounts or projects."""
+
     name: str
     definition: Mapping[str, Any]
     curves: Mapping[str, CurveSpec]
@@ -79,11 +81,13 @@ class CurveSet:
 
     @staticmethod
     def named(name: str) -> "CurveSet":
+        """A built-in set, such as "ois". Raises CurveError for an unknown name."""
         _one_of("curve set", name, BUILT_IN)
         return CurveSet.from_toml(BUILT_IN[name], name)
 
     @staticmethod
     def from_toml(text: str, name: str = "custom") -> "CurveSet":
+        """A set from the text of a TOML file. Raises CurveError, naming the faulty key."""
         try:
             return CurveSet.from_definition(tomllib.loads(text), name)
         except (tomllib.TOMLDecodeError, CurveError) as error:

@@ -19,8 +19,20 @@ Status = Literal["paid", "fixed", "accruing", "projected", "marked"]
 
 @dataclass(frozen=True, slots=True)
 class Cashflow:
-    """`amount` is in `currency` and `present_value` in pesos. None is a figure that is not known,
-    or that does not apply."""
+    """One flow, signed as the book sees it. None is a figure that is unknown or does not apply.
+
+    leg: the leg's name, or that of the quote which marks the position.
+    currency: that of `notional` and `amount`.
+    status: "paid"; "fixed"; "accruing", with some fixings known; "projected"; or "marked".
+    start: the first day of accrual.
+    end: the last.
+    pays: the day of payment.
+    notional: positive if the book receives the interest. If marked, titles or contracts.
+    rate: percent a year, ACT/360.
+    amount: positive if the book receives it.
+    discount_factor: from the day of payment, in the flow's own currency.
+    present_value: pesos; zero once it is paid, or if a mark values it.
+    """
 
     leg: str
     currency: str

@@ -95,7 +95,11 @@ class RegularSwap(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Product:
-    """Terms common to all products. `fee` is an upfront amount that the book receives."""
+    """The type of every trade's terms. All products take these two.
+
+    fee: pesos that the book receives on `fee_date`; negative if it pays them.
+    fee_date: needed with a fee.
+    """
 
     product: ClassVar[str]
 

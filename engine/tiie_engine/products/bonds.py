@@ -143,11 +143,7 @@ def _coupons(issue: Issue, after: int, titles: float) -> Leg:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Bond(Product):
-    """With `price` (clean, a title) the purchase is a flow too, paid with accrued on `settles`.
-
-    `mark` says how it is valued. `price` and `yield` read the quote BOND.PRICE.<bond> or
-    BOND.YIELD.<bond>.
-    """
+    """The terms that all bonds have."""
 
     markings: ClassVar[tuple[Marking, ...]] = ("curve", "price", "yield")
 
@@ -249,6 +245,18 @@ class Bond(Product):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Cete(Bond):
+    """A zero-coupon government bill.
+
+    side: "buy" or "sell". A bought bond has a positive NPV, which is its dirty value.
+    titles: a positive count.
+    maturity: the day on which `face` is repaid.
+    settles: the day on which it is paid for. It earns the coupons after that day.
+    price: clean pesos a title. If given, the purchase and its accrued interest are flows too.
+    mark: what values it: the discount "curve", or its quoted "price" or "yield".
+    bond: the name in its quote, which is BOND.PRICE.<bond> or BOND.YIELD.<bond>.
+    face: pesos a title.
+    """
+
     product = "cete"
 
     face: float = 10.0
@@ -256,6 +264,20 @@ class Cete(Bond):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Bono(Bond):
+    """A fixed-rate bond, such as a Bono M.
+
+    side: "buy" or "sell". A bought bond has a positive NPV, which is its dirty value.
+    titles: a positive count.
+    maturity: the day on which `face` is repaid.
+    settles: the day on which it is paid for. It earns the coupons after that day.
+    price: clean pesos a title. If given, the purchase and its accrued interest are flows too.
+    mark: what values it: the discount "curve", or its quoted "price" or "yield".
+    bond: the name in its quote, which is BOND.PRICE.<bond> or BOND.YIELD.<bond>.
+    face: pesos a title.
+    coupon: percent of `face` a year, ACT/360.
+    coupon_days: days between coupons, which count back from `maturity`.
+    """
+
     product = "bono"
 
     coupon: float
@@ -272,7 +294,21 @@ class Bono(Bond):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Floater(Bond):
-    """Pays an index every 28 days. `mark="par"` values it as the running coupon plus par."""
+    """A bond that pays an index every 28 days.
+
+    side: "buy" or "sell". A bought bond has a positive NPV, which is its dirty value.
+    titles: a positive count.
+    maturity: the day on which `face` is repaid.
+    settles: the day on which it is paid for. It earns the coupons after that day.
+    price: clean pesos a title. If given, the purchase and its accrued interest are flows too.
+    mark: what values it: the discount "curve", or its quoted "price" or "yield".
+    bond: the name in its quote, which is BOND.PRICE.<bond> or BOND.YIELD.<bond>.
+    face: pesos a title.
+    index: "TIIE28" or "FTIIE".
+    spread: percent a year added to the index.
+
+    It also takes `mark="par"`, which values it as the running coupon plus par.
+    """
 
     product = "floater"
     markings = (*Bond.markings, "par")

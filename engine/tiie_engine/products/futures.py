@@ -49,6 +49,16 @@ class Future(Product):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SwapFuture(Future):
+    """MexDer's cash-settled future on a TIIE 28 swap.
+
+    side: "receive" gains as rates fall and the price rises; "pay" is the opposite.
+    contracts: a positive count, of 1,000,000 pesos each.
+    rate: percent a year, as traded.
+    expiry: its last day of trading.
+    periods: the length of the underlying swap, in 28-day periods.
+    coupon: the contract's fixed rate, in percent a year.
+    """
+
     product = "swap_future"
 
     periods: int
@@ -65,12 +75,27 @@ class SwapFuture(Future):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Te28Future(Future):
+    """MexDer's future on one TIIE 28 fixing.
+
+    side: "receive" gains as rates fall and the price rises; "pay" is the opposite.
+    contracts: a positive count, of 100,000 pesos each.
+    rate: percent a year, as traded.
+    expiry: the date of the fixing on which it ends.
+    """
+
     product = "te28_future"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Engrapado(Future):
-    """`contracts` in each of `months` consecutive TE28 series, the first expiring on `expiry`."""
+    """A strip of consecutive monthly TE28 futures, traded at one rate.
+
+    side: "receive" gains as rates fall and the price rises; "pay" is the opposite.
+    contracts: a positive count, of 100,000 pesos each.
+    rate: percent a year, as traded.
+    expiry: that of the first series.
+    months: how many series there are. It holds `contracts` in each.
+    """
 
     product = "engrapado"
 

@@ -21,6 +21,12 @@ from tiie_engine.products.base import (
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Delivery:
+    """One exchange of a par forward.
+
+    settles: the day on which both currencies are paid.
+    usd: dollars, positive.
+    """
+
     settles: date
     usd: float
 
@@ -60,6 +66,14 @@ class _Forward(Product):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FxForward(_Forward):
+    """Dollars against pesos on one date. The buyer gains as the dollar rises.
+
+    side: "buy" or "sell", which is what the book does with dollars.
+    rate: pesos for a dollar.
+    usd: dollars, positive.
+    settles: the day on which both currencies are paid.
+    """
+
     product = "fx_forward"
 
     usd: float
@@ -71,6 +85,13 @@ class FxForward(_Forward):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ParForward(_Forward):
+    """Dollars against pesos on several dates, all at one rate.
+
+    side: "buy" or "sell", which is what the book does with dollars.
+    rate: pesos for a dollar.
+    deliveries: each date, with its dollars.
+    """
+
     product = "par_forward"
 
     deliveries: tuple[Delivery, ...]

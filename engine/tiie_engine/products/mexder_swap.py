@@ -33,7 +33,15 @@ FEES = {
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Backload:
-    """What MexDer asks about an OTC swap that moves into the clearing house."""
+    """What MexDer asks about an OTC swap that moves into the clearing house.
+
+    counterparty: its name, which changes no value.
+    account: the account at the clearing house, which changes no value.
+    settlements_left: how many coupons are still to be paid, counting the running one.
+    running_end: the day on which the running coupon ends.
+    last_end: the day on which the last coupon ends.
+    reference: up to 5 characters of the member's own.
+    """
 
     counterparty: str
     account: str
@@ -45,7 +53,16 @@ class Backload:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MexderSwap(Product):
-    """The series is `periods`x1. It starts at spot from `traded`, when the fees fall due."""
+    """A swap listed on MexDer. The book pays the exchange's fees on the day that it is traded.
+
+    side: "pay" or "receive", which is what the book does with the fixed rate.
+    periods: the series, as a number of 28-day periods: 26 for 26x1.
+    contracts: a positive count, of 100,000 pesos each.
+    fixed_rate: percent a year, ACT/360, to at most 4 decimals.
+    traded: the trade date. The swap starts at spot from it.
+    index: "TIIE28" or "FTIIE".
+    backload: given for an OTC swap that is already running.
+    """
 
     product = "mexder_swap"
 

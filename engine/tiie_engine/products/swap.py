@@ -28,6 +28,8 @@ from tiie_engine.products.base import (
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FixedForFloating(Product):
+    """The terms that swaps and FRAs share."""
+
     index: PesoIndex
     side: Side
     notional: float
@@ -51,7 +53,20 @@ class FixedForFloating(Product):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Swap(FixedForFloating):
-    """`periods` counts stubs too. `first_end` makes the first period one, and `end` the last."""
+    """A fixed rate against TIIE 28 or F-TIIE, paid every 28 days. The payer gains as rates rise.
+
+    index: "TIIE28" or "FTIIE".
+    side: "pay" or "receive", which is what the book does with the fixed rate.
+    notional: pesos, positive.
+    fixed_rate: percent a year, ACT/360.
+    start: the first day of accrual, before it is moved off a holiday.
+    periods: how many 28-day periods it has, counting any stubs.
+    spread: percent a year added to the floating rate, outside any compounding.
+    roll: how a date on a holiday moves: "following", "modified_following" or "none".
+    notionals: pesos for each period of an amortising swap, starting with `notional`.
+    first_end: the end of the first period, if that is a stub.
+    end: the end of the last period, if that is a stub.
+    """
 
     product = "swap"
 
@@ -125,7 +140,15 @@ class Swap(FixedForFloating):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Fra(FixedForFloating):
-    """Settled at `end`, which is 28 days after `start` unless given."""
+    """One period of a swap, paid at its end. The payer gains as rates rise.
+
+    index: "TIIE28" or "FTIIE".
+    side: "pay" or "receive", which is what the book does with the fixed rate.
+    notional: pesos, positive.
+    fixed_rate: percent a year, ACT/360.
+    start: the first day of accrual, before it is moved off a holiday.
+    end: the last day of accrual; 28 days after `start` unless given.
+    """
 
     product = "fra"
 

@@ -25,7 +25,15 @@ from tiie_engine.products.base import (
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LegTerms:
-    """One leg: `fixed_rate`, or `index` plus `spread`. It pays every `every` periods."""
+    """One leg of a swap: a fixed rate, or an index plus a spread.
+
+    notional: units of `currency`, positive. The swap says who pays the leg.
+    currency: "MXN" or "USD".
+    fixed_rate: percent a year, ACT/360, for a fixed leg.
+    index: for a floating leg, one of that currency's indices.
+    spread: percent a year added to the index, outside any compounding.
+    every: it pays once in this many 28-day periods.
+    """
 
     notional: float
     currency: Currency = "MXN"
@@ -118,6 +126,16 @@ class TwoLegs(Product):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class BasisSwap(TwoLegs):
+    """Two floating legs in one currency.
+
+    receive: the leg whose coupons the book receives.
+    pay: the leg whose coupons it pays.
+    start: the first day of accrual, before it is moved off a holiday.
+    periods: its length, in 28-day periods.
+    roll: how a date on a holiday moves: "following", "modified_following" or "none".
+    payment_lag: business days from the end of a period to its payment.
+    """
+
     product = "basis_swap"
 
     def _validate(self) -> None:
@@ -126,6 +144,16 @@ class BasisSwap(TwoLegs):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FixedSwap(TwoLegs):
+    """Two fixed legs in one currency.
+
+    receive: the leg whose coupons the book receives.
+    pay: the leg whose coupons it pays.
+    start: the first day of accrual, before it is moved off a holiday.
+    periods: its length, in 28-day periods.
+    roll: how a date on a holiday moves: "following", "modified_following" or "none".
+    payment_lag: business days from the end of a period to its payment.
+    """
+
     product = "fixed_swap"
 
     def _validate(self) -> None:
@@ -134,7 +162,17 @@ class FixedSwap(TwoLegs):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CrossCurrencySwap(TwoLegs):
-    """The book lends the notional of the leg that it receives, and borrows the other."""
+    """A peso leg against a dollar leg.
+
+    receive: the leg whose coupons the book receives.
+    pay: the leg whose coupons it pays.
+    start: the first day of accrual, before it is moved off a holiday.
+    periods: its length, in 28-day periods.
+    roll: how a date on a holiday moves: "following", "modified_following" or "none".
+    payment_lag: business days from the end of a period to its payment.
+    exchange: when the notionals change hands: at "both" ends, only the "final" one, or "none". The
+        book lends the notional of the leg that it receives, and borrows the other.
+    """
 
     product = "cross_currency_swap"
 

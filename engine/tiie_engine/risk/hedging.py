@@ -84,7 +84,10 @@ def _sized(lot: Hedge, count: int) -> Hedge:
 
 
 def hedge_effectiveness(hedged: Sequence[float], hedging: Sequence[float]) -> list[float]:
-    """After each day, |the hedged position's P&L so far / the hedge's|. NaN while that is zero."""
+    """After each day, |the hedged position's P&L so far / the hedge's|, where 1 is perfect.
+
+    Both arguments are daily P&L, in pesos. The ratio is NaN while the hedge's P&L is zero.
+    """
     require(
         len(hedged) == len(hedging),
         "hedging",

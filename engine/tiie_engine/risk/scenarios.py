@@ -17,11 +17,12 @@ _TWO_YEARS, _TEN_YEARS = 728, 3640
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """Moves in basis points, which add up.
+    """Moves of the quotes, which add up. A positive move raises rates.
 
-    `parallel` moves every outright rate. `steepener` lowers those to two years by half of it,
-    raises those from ten years by half, and is linear between. `shifts` maps instrument names, or
-    patterns such as "FTIIE.OIS.*", to a number of ladder bumps.
+    parallel: basis points on every outright rate.
+    steepener: basis points. Rates to two years fall by half of it and those from ten years rise by
+        half, with a straight line between.
+    shifts: by instrument, or by a pattern such as "FTIIE.OIS.*", a number of ladder bumps.
     """
 
     parallel: float = 0.0
