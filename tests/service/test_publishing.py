@@ -212,3 +212,17 @@ def test_risk_that_comes_back_after_a_day_roll_is_dropped():
     ] == [str(days(0))]
     live.revaluer.publisher.risk.hand_back(job, job.run())
     assert live.cycle() == []
+
+
+def test_no_risk_job_is_handed_off_until_one_is_owed_and_due():
+    live = Live(*opening(), swap())
+    job = live.revaluer.hand_off()
+    live.revaluer.publisher.risk.hand_back(job, job.run())
+    live.cycle()
+    assert live.revaluer.hand_off() is None
+    live.cycle(quote(FTIIE, 7.6))
+    job = live.revaluer.hand_off()
+    assert list(job.due) == ["risk"]
+    live.revaluer.publisher.risk.hand_back(job, job.run())
+    live.cycle()
+    assert live.revaluer.hand_off() is None
