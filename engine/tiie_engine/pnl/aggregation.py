@@ -1,7 +1,8 @@
 """Trades' rows summed by book, and kept current as rows come and go."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from tiie_engine.arrays import Floats, Growing, Ints
 from tiie_engine.pnl.book_weights import GrowingWeights, Weights
 from tiie_engine.pnl.rows import Amounts, Group, Rows
 from tiie_engine.pricing.weights import Matrix
+
+Derived = TypeVar("Derived")
 
 
 class Books:
@@ -50,23 +53,31 @@ class BookTotals:
         self.dependencies: Ints = np.zeros(0, int)  # by book: all that its rows have had today
         self._weights = GrowingWeights()
         self._rows_by_dependencies: Counter[int] = Counter()
+        self._derived: tuple[object, Any] | None = None
 
     @property
     def weights(self) -> Weights:
         """A line for each group of each book."""
         return self._weights.current(len(Group) * len(self.trades))
 
+    def derived(self, key: object, make: Callable[[], Derived]) -> Derived:
+        """What `make` gives, kept until the sums or the `key` change."""
+        if self._derived is None or self._derived[0] != key:
+            self._derived = key, make()
+        return cast(Derived, self._derived[1])
+
     def grow_to(self, books: int) -> None:
         def padded(array: Floats) -> Floats:
             return np.pad(array, [(0, books - len(array))] + [(0, 0)] * (array.ndim - 1))
 
         if books > len(self.trades):
-            self.amounts = self.amounts.map(padded)
+            self.amounts, self._derived = self.amounts.map(padded), None
             self.trades, self.unpriced = padded(self.trades), padded(self.unpriced)
             self.dependencies = np.pad(self.dependencies, (0, books - len(self.dependencies)))
 
     def add(self, rows: Rows, matrix: Matrix, sign: int = 1) -> None:
         """A sign of -1 takes rows out again."""
+        self._derived = None
         facts, status, books = rows.facts, rows.status, len(self.trades)
         counted, lines = status.current & status.priced, facts.book * len(Group) + facts.group
         some, their_lines = np.flatnonzero(counted), lines[counted]

@@ -11,8 +11,7 @@ from tiie_engine.pnl.table import DailyPnlTable
 Figure = TypeVar("Figure")  # a number, or an array with one for each book or trade
 
 PARTS = ("time", "fixing", "market", "new", "amended", "closed")
-_MARKET, _NEW = PARTS.index("market"), PARTS.index("new")
-_MOVED_BY_QUOTES = np.array([[part in ("market", "new")] for part in PARTS])
+_TIME, _FIXING, _MARKET, _NEW, _AMENDED, _CLOSED = range(len(PARTS))
 
 
 class PnlFigures(NamedTuple, Generic[Figure]):
@@ -44,9 +43,11 @@ def to_centavo(pesos: Floats) -> Floats:
 
 
 def book_figures(table: DailyPnlTable) -> PnlFigures[Floats]:
-    totals = table.totals
+    totals, market = table.totals, table.market
     npvs = totals.weights.times(table.values.values).reshape(-1, len(Group))
-    return _figures(table, totals.amounts, npvs, totals.trades.copy(), totals.unpriced.copy())
+    # Trades and exchange rates change less often than other quotes, so this is worth keeping.
+    still = totals.derived(market.fx_rates, lambda: _Still(table, totals.amounts))
+    return still.figures(npvs, totals.trades.copy(), totals.unpriced.copy())
 
 
 def trade_figures(table: DailyPnlTable, rows: Ints) -> PnlFigures[Floats]:
@@ -55,7 +56,7 @@ def trade_figures(table: DailyPnlTable, rows: Ints) -> PnlFigures[Floats]:
     amounts, npvs = Amounts.zeros(count, len(Group)), np.zeros((count, len(Group)))
     own_group = np.arange(count), chosen.facts.group
     amounts[own_group], npvs[own_group] = chosen.amounts, table.npvs(rows)
-    figures = _figures(table, amounts, npvs, np.ones(count), np.zeros(count))
+    figures = _Still(table, amounts).figures(npvs, np.ones(count), np.zeros(count))
     return PnlFigures(*np.where(chosen.status.priced, figures, np.nan))
 
 
@@ -67,56 +68,52 @@ def trade_values(table: DailyPnlTable, rows: Ints) -> tuple[Floats, Floats]:
     return _in_pesos(npv), _in_pesos(npv - _centavos(amounts.opening[rows]) + _centavos(cash))
 
 
-def _figures(
-    table: DailyPnlTable, amounts: Amounts, npvs: Floats, trades: Floats, unpriced: Floats
-) -> PnlFigures[Floats]:
-    """`amounts` and `npvs` are by book and group. From here on all is in centavos, by group."""
-    opening_market = table.markets.opening if table.markets else table.market
-    if opening_market.foreign_currencies != table.market.foreign_currencies:
-        opening_market = table.market
-    npv, opening, cash, cash_at_open, futures = 100 * np.array(
-        [
-            npvs.T,
-            amounts.opening.T,
-            amounts.cash.in_pesos(table.market).T,
-            amounts.cash.in_pesos(opening_market).T,
-            amounts.cash.futures.T,
-        ]
-    )
-    held, new, closed = Group
-    carry, roll_down, fixing, amended, before_market = (
-        100 * column[:, held]
-        for column in (
-            amounts.carry, amounts.roll_down, amounts.fixing, amounts.amended, amounts.before_market
-        )
-    )  # fmt: skip
-    gain, market = npv + cash - opening, npv[held] + cash[held] - before_market
-    parts = np.rint([carry + roll_down, fixing, market, gain[new], amended, gain[closed]])
-    totals = np.rint(np.array([opening, npv, cash, futures]).sum(axis=1))
-    # P&L is made of the published figures, so that a reader's own subtraction agrees with it.
-    pnl = totals[1] + totals[2] - totals[0]
-    npv_cash_and_opening_at_open = [
-        before_market - cash_at_open[held],
-        cash_at_open[held] + cash[closed],
-        -opening[held] - opening[closed],
-    ]
-    _absorb_rounding(parts, pnl, np.rint(npv_cash_and_opening_at_open).sum(axis=0))
-    carry = np.rint(carry)
-    money = _in_pesos(np.array([*totals[:3], pnl, *parts, carry, parts[0] - carry, totals[3]]))
-    return PnlFigures._make([*money, trades, unpriced])
+class _Still:
+    """Some books' figures, in centavos, as far as they do not depend on NPVs.
 
-
-def _absorb_rounding(parts: Floats, pnl: Floats, pnl_at_open: Floats) -> None:
-    """Rounding leaves a centavo or two between the parts and P&L. Put them into the parts.
-
-    A quote must move no part but its own. So the centavos that were left over before the market
-    moved go to the largest part that quotes do not move, and the rest to one that they do.
+    P&L is made of the rounded NPV, cash and opening, so that a reader's own subtraction agrees with
+    it. That leaves a centavo or two between P&L and its parts. A quote must move no part but its
+    own, so what is left over before the market moves goes to the largest part that quotes do not
+    move, and the rest to one that they do.
     """
-    still, books = np.where(_MOVED_BY_QUOTES, 0, parts), np.arange(len(pnl))
-    largest = np.abs(still).argmax(axis=0)
-    parts[largest, books] += pnl_at_open - still.sum(axis=0)
-    moving = np.where(parts[_MARKET] != 0, _MARKET, np.where(parts[_NEW] != 0, _NEW, largest))
-    parts[moving, books] += pnl - parts.sum(axis=0)
+
+    def __init__(self, table: DailyPnlTable, amounts: Amounts) -> None:
+        """`amounts` are by book and group."""
+        at_open = table.markets.opening if table.markets else table.market
+        if at_open.foreign_currencies != table.market.foreign_currencies:
+            at_open = table.market
+        cash, opening = 100 * amounts.cash.in_pesos(table.market).T, 100 * amounts.opening.T
+        held = amounts[:, Group.HELD].map(lambda pesos: 100 * pesos)
+        self._cash, self._opening, self._before_market = cash, opening, held.before_market
+        self._parts = np.zeros((len(PARTS), len(held)))
+        self._parts[[_TIME, _FIXING, _AMENDED]] = np.rint(
+            [held.carry + held.roll_down, held.fixing, held.amended]
+        )
+        self._carry = np.rint(held.carry)
+        self._totals = np.rint(np.array([opening, cash, 100 * amounts.cash.futures.T]).sum(axis=1))
+        held_cash = 100 * amounts.cash.in_pesos(at_open)[:, Group.HELD]
+        npv_cash_and_opening = [
+            held.before_market - held_cash,
+            held_cash + cash[Group.CLOSED],
+            -opening[Group.HELD] - opening[Group.CLOSED],
+        ]
+        self._pnl_at_open = np.rint(npv_cash_and_opening).sum(axis=0)
+
+    def figures(self, npvs: Floats, trades: Floats, unpriced: Floats) -> PnlFigures[Floats]:
+        npv, parts, books = 100 * npvs.T, self._parts.copy(), np.arange(len(npvs))
+        worth, (opening, cash, futures) = npv + self._cash, self._totals
+        held, new, closed = worth[Group.HELD], *(worth - self._opening)[Group.NEW :]
+        total = np.rint(npv.sum(axis=0))
+        pnl = total + cash - opening
+        parts[_CLOSED] = np.rint(closed)
+        largest = np.abs(parts).argmax(axis=0)
+        parts[largest, books] += self._pnl_at_open - parts.sum(axis=0)
+        parts[_MARKET], parts[_NEW] = np.rint(held - self._before_market), np.rint(new)
+        moving = np.where(parts[_MARKET] != 0, _MARKET, np.where(parts[_NEW] != 0, _NEW, largest))
+        parts[moving, books] += pnl - parts.sum(axis=0)
+        time = self._carry, parts[_TIME] - self._carry
+        money = _in_pesos(np.array([opening, total, cash, pnl, *parts, *time, futures]))
+        return PnlFigures._make([*money, trades, unpriced])
 
 
 def _centavos(pesos: Floats) -> Floats:

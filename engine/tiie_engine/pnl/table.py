@@ -90,7 +90,8 @@ class DailyPnlTable:
 
     def rows_of_slots(self, slots: Sequence[int]) -> Ints:
         """Of those that have a row today."""
-        known = np.array(slots, int)
+        if not len(known := np.array(slots, int)):
+            return known
         rows: Ints = self._row_of_slot.array[known[known < len(self._row_of_slot)]]
         return np.extract(rows != _NO_ROW, rows)
 
@@ -104,11 +105,7 @@ class DailyPnlTable:
         return kept
 
     def npvs(self, rows: Ints) -> Floats:
-        matrix, values = self.matrix, self.values.values
-        # Picking rows out of the matrix costs more than multiplying a few that are not wanted.
-        if 4 * len(rows) > matrix.shape[0]:
-            return apply(matrix, values)[rows]
-        return apply(matrix[rows], values)
+        return self._matrix.times(rows, self.values.values)
 
     def why_unpriced(self, rows: Ints) -> list[str]:
         matrix = self.matrix

@@ -49,6 +49,18 @@ class GrowingMatrix:
         self._positions.extend(matrix.indices)
         self._width = matrix.shape[1]
 
+    def times(self, rows: Ints, values: Floats) -> Floats:
+        """The product for some rows."""
+        bounds = self._bounds.array
+        # Picking rows out costs more than multiplying a few that are not wanted.
+        if 8 * len(rows) > len(bounds):
+            return apply(self.whole(), values)[rows]
+        counts = bounds[rows + 1] - bounds[rows]
+        whose = np.repeat(np.arange(len(rows)), counts)
+        entries = np.arange(len(whose)) + (bounds[rows] - np.cumsum(counts) + counts)[whose]
+        terms = self._weights.array[entries] * values[self._positions.array[entries]]
+        return np.bincount(whose, terms, len(rows)).astype(float)
+
     def whole(self) -> Matrix:
         entries = self._weights.array, self._positions.array, self._bounds.array
         return csr_array(entries, shape=(len(self._bounds) - 1, self._width))

@@ -159,10 +159,11 @@ def require_rate(field: str, value: float) -> None:
 def require_count(terms: object, field: str, most: int, least: int = 1) -> None:
     """A count may come as a whole float, as from a data frame. It is then kept as an int."""
     value = getattr(terms, name := field.rpartition(".")[2])
+    if type(value) is int and least <= value <= most:
+        return
     if not (least <= value <= most and value == math.floor(value)):
         require(False, field, value, f"must be a whole number from {least} to {most}")
-    if type(value) is not int:
-        object.__setattr__(terms, name, int(value))
+    object.__setattr__(terms, name, int(value))
 
 
 def sign_of(side: str, positive: str, negative: str) -> int:

@@ -1,5 +1,6 @@
 """Every trade that is live or remembered, with its balance."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -28,7 +29,7 @@ class TradeStore:
         self._free: list[int] = []  # those slots
         self._balances = GrowingColumns(Balances.zeros(0))  # by slot
         self._unvalued: dict[int, None] = {}  # slots changed since the last valuation, in order
-        self._unsaved: dict[str, set[str]] = {}  # by book: ids changed since the last checkpoint
+        self._unsaved = defaultdict[str, set[str]](set)  # ids by book, since the last checkpoint
         self._new_balances = False
         self.with_balances = 0  # how many trades have had a value at some close
 
@@ -110,14 +111,14 @@ class TradeStore:
 
     def take_unsaved(self) -> Iterator[tuple[str, str, TradeRecord | None]]:
         """Each book, trade id and record; None for a trade that has been forgotten."""
-        unsaved, self._unsaved = self._unsaved, {}
+        unsaved, self._unsaved = self._unsaved, defaultdict(set)
         for book, ids in unsaved.items():
             for trade_id in ids:
                 slot = self.slot_of(book, trade_id)
                 yield book, trade_id, None if slot is None else self[slot]
 
     def _note_unsaved(self, record: TradeRecord) -> None:
-        self._unsaved.setdefault(record.book, set()).add(record.trade_id)
+        self._unsaved[record.book].add(record.trade_id)
 
     def _new_slot(self) -> int:
         if len(self._records) == len(self.balances.day):

@@ -191,8 +191,8 @@ class Trade(BookEvent):
         return Booking(self.book, self.trade_id, self.version, self.terms(), self.opening_npv)
 
     def terms(self) -> engine.Product:
-        given = self.__dict__
-        return self.terms_type(**{name: given[name] for name in self.term_names})
+        given, model = self.__dict__, type(self)
+        return model.terms_type(**{name: given[name] for name in model.term_names})
 
 
 def _trade_model(product: type[engine.Product]) -> type[Trade]:

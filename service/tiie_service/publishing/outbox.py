@@ -3,6 +3,7 @@
 import zlib
 from base64 import b64encode
 from collections.abc import Iterable
+from functools import lru_cache
 
 from tiie_engine import InputError
 from tiie_service.events.decode import MAX_EVENT_BYTES
@@ -35,18 +36,17 @@ class Outbox:
         return [(shard, self._shards[shard]) for shard in shards]
 
     def send(self, drafts: Iterable[Draft], now: float) -> None:
-        time = None
+        time, stamped = "", b""
         for each in drafts:
-            time = time or timestamp_text(now)
-            counter = _counter(each.type, each.key)
-            shard = shard_of(counter)
+            if not time:
+                time = timestamp_text(now)
+                stamped = f',"time":"{time}",'.encode()
+            counter, shard, head = _address(each.type, each.key)
             counters = self._shards.setdefault(shard, {})
             seq = counters[counter] = counters.get(counter, 0) + 1
             self._unsaved.add(shard)
-            head = f'{{"type":"{each.type}","schema":{SCHEMA},"seq":{seq},"time":"{time}",'.encode()
-            self._outputs.append(
-                Output(each.type, each.key, seq, time, head + each.body[1:], each.fields)
-            )
+            value = b"%b%d%b%b" % (head, seq, stamped, each.body[1:])
+            self._outputs.append(Output(each.type, each.key, seq, time, value, each.fields))
 
     def take(self) -> list[Output]:
         outputs, self._outputs = self._outputs, []
@@ -90,6 +90,13 @@ class Outbox:
         if not known:
             self._rejected_keys += 1
         return key
+
+
+@lru_cache(maxsize=65536)
+def _address(kind: str, key: bytes | None) -> tuple[str, int, bytes]:
+    """An output's counter, that counter's shard, and the event's text up to its `seq`."""
+    counter = _counter(kind, key)
+    return counter, shard_of(counter), f'{{"type":"{kind}","schema":{SCHEMA},"seq":'.encode()
 
 
 def _counter(kind: str, key: bytes | None) -> str:
