@@ -48,14 +48,14 @@ class Migration:
             version=old["version"],
             state=state,
             terms=load_terms((products[0], old["terms"])),
-            booked=old["booked"] or FOREVER,
+            counts_after=old["booked"] or FOREVER,
             changed=0,
             ended=old["ended"] or (None if state is State.LIVE else FOREVER),
         )
         if state is State.UNWOUND:
             record.unwinds = (Unwind(record.ended or FOREVER, old["cash"]),)
         if not record.terms:  # its flows are not known, so only those still to come can count
-            record.booked = record.ended or FOREVER
+            record.counts_after = record.ended or FOREVER
         if self._upgrading and old["day"] == self._today:
             self._load_todays(record, old, products[1])
             return
@@ -67,9 +67,9 @@ class Migration:
         since, before = old["since"] or self._last_close, (opening_product, old["opening_terms"])
         record.changed = self._today or FOREVER
         if old["new"]:
-            record.booked, record.opening_npv = since or FOREVER, old["opening"] or None
+            record.counts_after, record.opening_npv = since or FOREVER, old["opening"] or None
         elif terms := load_terms(before):
-            record.booked = old["booked"]
+            record.counts_after = old["booked"]
             record.previous = replace(record, state=State.LIVE, terms=terms, unwinds=(), ended=None)
             if not terms.amends_from_start:
                 record.earlier_terms = (EarlierTerms(since, terms),)
@@ -100,8 +100,8 @@ class Migration:
         # Release 1 kept only a trade's latest terms. If those lack a past fixing, start afresh.
         for k in np.flatnonzero(np.isnan(balances.cash.by_currency).any(axis=1)).tolist():
             record, day = records[k], int(days[k])
-            previous = record.previous and replace(record.previous, booked=day)
-            self._store.put(replace(record, booked=day, previous=previous))
+            previous = record.previous and replace(record.previous, counts_after=day)
+            self._store.put(replace(record, counts_after=day, previous=previous))
             balances.cash[k] = Balances.zeros(1).cash[0]
         balances.cash.by_currency[:, CURRENCIES.index("MXN")] -= owed
         self._store.set_balances(slots, balances)

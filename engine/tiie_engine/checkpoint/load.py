@@ -13,7 +13,7 @@ from tiie_engine.errors import StateError
 from tiie_engine.market.closing import Official
 from tiie_engine.market.fixing_store import FixingStore
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.portfolio.futures import TradedSeries
+from tiie_engine.portfolio.settlements import TradedSeries
 from tiie_engine.portfolio.state import Dates, PortfolioState
 from tiie_engine.trades.balances import Balances
 

@@ -51,7 +51,7 @@ def dump_trade(record: TradeRecord) -> Stored:
         "version": record.version,
         "state": record.state.value,
         "terms": _dump_terms(record.terms),
-        "booked": record.booked,
+        "counts_after": record.counts_after,
         "changed": record.changed,
     }
     if record.opening_npv is not None:
@@ -76,7 +76,7 @@ def load_trade(book: str, trade_id: str, stored: Stored) -> TradeRecord:
         version=stored["version"],
         state=State(stored["state"]),
         terms=load_terms(stored["terms"]),
-        booked=shared(stored["booked"]),
+        counts_after=shared(stored["counts_after"]),
         changed=shared(stored["changed"]),
         opening_npv=stored.get("opening_npv"),
         ended=stored.get("ended"),

@@ -129,7 +129,7 @@ class PnlView:
         record = self._table.records[row]
         if record.state is not State.LIVE or not record.terms:
             return None
-        return cashflows(record.terms, self._table.market, record.booked)
+        return cashflows(record.terms, self._table.market, record.counts_after)
 
     def risk(self, *, by_trade: bool = False) -> RiskView:
         """Of every book. `by_trade` also keeps what `trade_dv01s` needs."""

@@ -9,7 +9,7 @@ from tiie_engine.errors import InputError
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.quotes import ClosingWindow
 from tiie_engine.pnl.table import DailyPnlTable
-from tiie_engine.portfolio.futures import CORRECTION_DAYS
+from tiie_engine.portfolio.settlements import CORRECTION_DAYS
 from tiie_engine.portfolio.state import Dates, PortfolioState
 from tiie_engine.trades import lifecycle
 from tiie_engine.trades.record import State

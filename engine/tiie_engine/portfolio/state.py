@@ -15,7 +15,7 @@ from tiie_engine.market.fixing_store import FixingStore
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.quotes import QuoteRules, QuoteStore
 from tiie_engine.pnl.table import DailyPnlTable, Dependencies
-from tiie_engine.portfolio.futures import TradedSeries
+from tiie_engine.portfolio.settlements import TradedSeries
 from tiie_engine.trades.record import State
 from tiie_engine.trades.store import TradeLimits, TradeStore
 

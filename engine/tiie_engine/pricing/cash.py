@@ -81,7 +81,7 @@ def reference_prices(trades: TradeColumns, fixings: Fixings, days: Ints) -> Floa
             found[k] = (*security.last_settlement(fixings, day), security.expiry < day)
     settled_on, price, expired = found[inverse].T
     unsettled = np.where(expired, np.nan, held["traded_price"])
-    return np.where(settled_on > held["booked"], price, unsettled)
+    return np.where(settled_on > held["counts_after"], price, unsettled)
 
 
 def _daily_settlements(trades: TradeColumns, fixings: Fixings, after: Ints, until: Ints) -> Floats:

@@ -47,14 +47,16 @@ class Cashflow:
     present_value: float | None = None
 
 
-def cashflows(product: Product, market: FittedMarket, booked: int | None = None) -> list[Cashflow]:
-    """The present values add up to the trade's NPV. `booked` is the close before its first day."""
+def cashflows(
+    product: Product, market: FittedMarket, counts_after: int | None = None
+) -> list[Cashflow]:
+    """The present values add up to the trade's NPV. `counts_after` is the close before its first day."""
     conventions = market.conventions
     legs = (*product.legs(conventions), *product.upfront())
     rows = [row for leg in legs for row in _rows(leg, market)]
     rows.sort(key=lambda row: row.pays or date.max)
     holdings = product.holdings(conventions)
-    trades = TradeColumns.of(conventions, [product], booked or market.today)
+    trades = TradeColumns.of(conventions, [product], counts_after or market.today)
     references = reference_prices(trades, market.fixings, np.full(len(holdings), market.today))
     for (security, quantity, _), reference in zip(holdings, references, strict=True):
         value = _known(quantity * (security.price(market) - reference))

@@ -26,7 +26,7 @@ class Span(NamedTuple):
     """
 
     terms: Product
-    booked: int  # the close before the trade's first day: a future counts only later settlements
+    counts_after: int  # the trade's own: a future counts only the settlements after that day
     after: int
     until: int = FOREVER
     share: float = 1.0
@@ -68,7 +68,7 @@ HOLDING = np.dtype(
         ("security", "i4"),  # a place in `securities`
         ("quantity", "f8"),
         ("traded_price", "f8"),
-        ("booked", "i4"),
+        ("counts_after", "i4"),
         ("after", "i4"),
         ("until", "i4"),
     ]
@@ -101,7 +101,7 @@ class TradeColumns:
         for row, spans in enumerate(lives):
             count += 1
             for span in spans:
-                terms, booked, after, until, share = span
+                terms, counts_after, after, until, share = span
                 legs = terms.upfront()
                 if regular := terms.regular(conventions):
                     index, roll, start, periods, notional, rate = regular
@@ -114,7 +114,9 @@ class TradeColumns:
                     legs += own_legs
                     for security, quantity, price in held:
                         place = securities.setdefault(security, len(securities))
-                        holdings.append((row, place, share * quantity, price, booked, after, until))
+                        holdings.append(
+                            (row, place, share * quantity, price, counts_after, after, until)
+                        )
                 for leg in legs:
                     flows += _leg_flows(row, leg, span)
         return TradeColumns(

@@ -60,7 +60,7 @@ class When(NamedTuple):
     last_valued: int  # the last close at which this trade had a value; zero if none has
 
 
-def apply(held: TradeRecord | None, event: TradeEvent, when: When) -> TradeRecord | None:
+def transition(held: TradeRecord | None, event: TradeEvent, when: When) -> TradeRecord | None:
     """The trade after the event, or None if it changes nothing. Raises InputError."""
     if held and event.version <= held.version:
         _check_repeat(held, event, when)
@@ -81,7 +81,7 @@ def dated(held: TradeRecord, when: When) -> TradeRecord:
     """A trade that came before the first valuation date belongs to that date."""
     return replace(
         held,
-        booked=when.last_close,
+        counts_after=when.last_close,
         changed=when.today,
         ended=held.ended and when.today,
         earlier_terms=(),
@@ -106,7 +106,7 @@ def _amend(held: TradeRecord, event: Booking, when: When) -> TradeRecord:
 
 def _book_again(held: TradeRecord, event: Booking, when: When) -> TradeRecord:
     if event.terms.amends_from_start and held.state is State.CANCELLED:
-        held = replace(held, booked=when.last_close)
+        held = replace(held, counts_after=when.last_close)
     return _take_unwind_back(held, event, when)
 
 
@@ -165,7 +165,7 @@ TRANSITIONS: dict[tuple[State | None, type[TradeEvent]], _Transition] = {
 def _terms_so_far(held: TradeRecord, when: When) -> tuple[EarlierTerms, ...]:
     """The terms that governed up to the last close."""
     earlier, close = held.earlier_terms, when.last_close
-    if held.booked >= close or (earlier and earlier[-1].until >= close):
+    if held.counts_after >= close or (earlier and earlier[-1].until >= close):
         return earlier
     return (*earlier, EarlierTerms(close, None if held.state is State.CANCELLED else held.terms))
 

@@ -41,7 +41,7 @@ class TradeRecord:
     version: int
     state: State
     terms: Product | None  # the latest; None if there are none, as when a cancel came first
-    booked: int  # the close before its first day: it counts only what is paid later
+    counts_after: int  # the close before its first day: only what is paid later is its own
     changed: int  # the valuation date on which this version arrived
     opening_npv: float | None = None  # its last official value before it came here
     earlier_terms: tuple[EarlierTerms, ...] = ()  # the oldest first
@@ -54,17 +54,17 @@ class TradeRecord:
         """Its life, as stretches with one set of terms each."""
         latest = None if self.state is State.CANCELLED else self.terms
         if latest and not (self.earlier_terms or self.unwinds):
-            return [Span(latest, self.booked, self.booked)]
-        spans, after = [], self.booked
+            return [Span(latest, self.counts_after, self.counts_after)]
+        spans, after = [], self.counts_after
         turns = {each.until for each in self.earlier_terms} | {each.day for each in self.unwinds}
         for until in (*sorted(turns), FOREVER):
             terms = next((e.terms for e in self.earlier_terms if e.until >= until), latest)
             share = math.prod(0.0 for each in self.unwinds if each.day < until)
             if terms and share and until > after:
-                spans.append(Span(terms, self.booked, after, until, share))
+                spans.append(Span(terms, self.counts_after, after, until, share))
             after = max(after, until)
         payments = (_Payment(day=each.day, amount=each.cash) for each in self.unwinds)
-        return spans + [Span(payment, self.booked, 0) for payment in payments]
+        return spans + [Span(payment, self.counts_after, 0) for payment in payments]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

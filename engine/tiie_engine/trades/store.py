@@ -58,7 +58,7 @@ class TradeStore:
         held, last_valued = None, 0
         if (slot := self.slot_of(event.book, event.trade_id)) is not None:
             held, last_valued = self[slot], int(self.balances.day[slot])
-        record = lifecycle.apply(held, event, lifecycle.When(today, last_close, last_valued))
+        record = lifecycle.transition(held, event, lifecycle.When(today, last_close, last_valued))
         if record:
             if not held:
                 self._check_room(record)
