@@ -10,7 +10,7 @@ from tiie_engine import CurveSet, Product
 from tiie_engine.dates.days import to_day
 from tiie_engine.facade import Booking, ClosingWindow, Portfolio, PortfolioRules, Quote
 from tiie_engine.products.base import Holding, Leg
-from tiie_engine.products.security import Inputs, Security, SettledDaily
+from tiie_engine.products.security import Inputs, PaidByLegs, Security, SettledDaily
 
 SPOT = "USDMXN.SPOT"
 
@@ -89,6 +89,35 @@ def test_a_security_must_say_how_it_settles_and_when_it_ends():
     ending = type("Ending", (Vague,), {"last_day": to_day(days(9))})
     with pytest.raises(NotImplementedError, match="must subclass PaidByLegs or SettledDaily"):
         market().npv(Position(security=ending()))
+
+
+def test_two_securities_cannot_share_a_name_and_settle_differently():
+    class Dearer(DollarFuture):
+        def settlement_level(self, market):
+            return 1 + super().settlement_level(market)
+
+    portfolio = Portfolio(CurveSet.named("ois"), PortfolioRules())
+    portfolio.open_day(TODAY, ClosingWindow(), 0)
+    portfolio.quote(SPOT, "a", Quote(mid=18.0))
+    for name, security in (("a", DollarFuture()), ("b", Dearer())):
+        portfolio.apply(Booking("desk", name, 1, Position(security=security)))
+    with pytest.raises(NotImplementedError, match="two securities named DEUA"):
+        portfolio.open_day(days(1), ClosingWindow(), 0)
+
+
+def test_a_security_that_legs_pay_needs_those_legs_and_ends_with_them():
+    class Note(PaidByLegs):
+        inputs, last_day = Inputs(), to_day(TODAY)
+        price = sensitivities = why_unpriced = staticmethod(lambda market: 1.0)
+
+    class Repaid(Position):
+        def legs(self, conventions):
+            return [replace(Leg.payments("face", "MXN", to_day(TODAY), 1.0), discounted=False)]
+
+    with pytest.raises(NotImplementedError, match="no leg that pays out"):
+        market().npv(Position(security=Note()))
+    with pytest.raises(NotImplementedError, match="has a price after its legs have paid it"):
+        market().npv(Repaid(security=Note()))
 
 
 def test_a_product_with_nothing_in_it_is_not_worth_zero():

@@ -1,11 +1,13 @@
-"""Which futures series are marked and settled."""
+"""Which futures series are marked, and the daily settlement of all that is margined."""
 
 import math
 from collections.abc import Iterable
 
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.errors import InputError
+from tiie_engine.market.conventions import INDICES
 from tiie_engine.market.fixing_store import FixingStore
+from tiie_engine.market.fixings import TARGET_CHANGE
 from tiie_engine.products.security import Security, SettledDaily
 from tiie_engine.products.series import Series
 
@@ -40,16 +42,19 @@ class TradedSeries:
 
     def settle(self, market: FittedMarket, held: list[Security], fixings: FixingStore) -> None:
         """Record the close's settlement of each series, and of any other margined security."""
-        margined = {each.name: each for each in held if isinstance(each, SettledDaily)}
-        settled = {}
-        for name, security in ({name: Series(name) for name in self.own} | margined).items():
-            live = security.expiry >= market.today
+        margined = [each for each in held if isinstance(each, SettledDaily)]
+        settled: dict[str, dict[int, float]] = {}
+        for security in (*map(Series, self.own), *margined):
+            name, live = security.name, security.expiry >= market.today
             level = security.settlement_level(market) if live else security.final_level(market)
             last = market.fixings.last_before(name, market.today)
             # After expiry only a late or corrected fixing can settle it again.
-            if (live or (last and last[1] != level)) and not math.isnan(level):
-                settled[name] = {market.today: level}
-        horizon = market.today - CORRECTION_DAYS
-        gone = {name for name in self.names - margined.keys() if Series(name).expiry < horizon}
+            if math.isnan(level) or not (live or (last and last[1] != level)):
+                continue
+            if settled.setdefault(name, {market.today: level})[market.today] != level:
+                raise NotImplementedError(f"two securities named {name} settle differently")
+        horizon, kept = market.today - CORRECTION_DAYS, {each.name for each in margined}
+        gone = {name for name in self.names - kept if Series(name).expiry < horizon}
         self.own, self.elsewhere = self.own - gone, self.elsewhere - gone
-        fixings.settle(settled, gone)
+        unused = market.fixings.rates.keys() - kept - self.own - {*INDICES, TARGET_CHANGE}
+        fixings.settle(settled, unused)

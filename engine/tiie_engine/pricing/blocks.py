@@ -15,7 +15,7 @@ from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.products.security import Inputs, Security
+from tiie_engine.products.security import Inputs, Security, SettledDaily
 
 
 class Block(Protocol):
@@ -130,7 +130,12 @@ class Securities:
 
     def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
         found = np.flatnonzero(self.positions == position).tolist()
-        return self._securities[found[0]].why_unpriced(market) if found else None
+        if not found:
+            return None
+        security = self._securities[found[0]]
+        if isinstance(security, SettledDaily) and security.expiry < market.today:
+            return f"{security.name} expired before this position had a settlement price"
+        return security.why_unpriced(market)
 
 
 class Peso:

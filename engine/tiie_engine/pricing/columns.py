@@ -15,8 +15,8 @@ from tiie_engine.dates.days import FOREVER, PERIOD
 from tiie_engine.market.conventions import INDICES, Conventions
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.leg_sums import swap_periods
-from tiie_engine.products.base import Leg, Product
-from tiie_engine.products.security import Security
+from tiie_engine.products.base import Holding, Leg, Product
+from tiie_engine.products.security import PaidByLegs, Security
 
 
 class Span(NamedTuple):
@@ -109,8 +109,7 @@ class TradeColumns:
                     swaps.append((row, style, start, periods, share * notional, rate, after, until))
                 else:
                     own_legs, held = terms.legs(conventions), terms.holdings(conventions)
-                    if not own_legs and not held:
-                        raise NotImplementedError(f"{terms!r} has neither legs nor holdings")
+                    _check_whole(terms, own_legs, held)
                     legs += own_legs
                     for security, quantity, price in held:
                         place = securities.setdefault(security, len(securities))
@@ -237,6 +236,15 @@ def _leg_flows(row: int, leg: Leg, span: Span) -> list[Table]:
         )
         for index, size in sizes.items()
     ]
+
+
+def _check_whole(terms: Product, legs: list[Leg], holdings: list[Holding]) -> None:
+    """A product that is only half written must not pass for one that pays nothing."""
+    if not legs and not holdings:
+        raise NotImplementedError(f"{terms!r} has neither legs nor holdings")
+    paid_by_legs = any(isinstance(each.security, PaidByLegs) for each in holdings)
+    if paid_by_legs and all(leg.discounted for leg in legs):
+        raise NotImplementedError(f"{terms!r} has no leg that pays out the security it holds")
 
 
 def _kind(currency: str, index: str | None) -> int:

@@ -43,7 +43,7 @@ class Security(ABC):
 
     __slots__ = ()
 
-    name: str
+    name: str  # it must hold every term that changes a settlement level
 
     @property
     @abstractmethod
@@ -72,11 +72,13 @@ class Security(ABC):
             raise NotImplementedError(f"{self!r} must subclass PaidByLegs or SettledDaily")
         levels = _Declared(self, market.levels, self.inputs.levels())
         curves = _Declared(self, market.curves, self.inputs.curves(market))
-        self.price(replace(market, levels=levels, curves=curves))
+        price = self.price(replace(market, levels=levels, curves=curves))
+        if isinstance(self, PaidByLegs) and market.today >= self.last_day and price != 0:
+            raise NotImplementedError(f"{self!r} has a price after its legs have paid it")
 
 
 class PaidByLegs(Security):
-    """Bought outright, as a bond is.
+    """Something whose payments no quote can change, such as a bond.
 
     Its price must be zero from `last_day` on. What it pays must be among its product's legs, with
     `discounted=False` so that it is not valued twice.
@@ -88,7 +90,8 @@ class PaidByLegs(Security):
 class SettledDaily(Security):
     """Margined, as a future is. Each close turns the change in its price into the next day's cash.
 
-    A close records its settlement level among the fixings, under its `name`.
+    A close records its settlement level among the fixings, under its `name`. For one that pays
+    only at expiry, such as an option, `settlement_level` is NaN until that day.
     """
 
     __slots__ = ()

@@ -171,8 +171,6 @@ class Series(SettledDaily):
         return sensitivities * PERCENT_YEAR / PERIOD
 
     def why_unpriced(self, market: FittedMarket) -> str:
-        if self.expiry < market.today:
-            return f"{self.name} expired before this position had a settlement price"
         end = self.expiry + PERIOD * (self.periods or 1)
         return market.why_not("MXN", end, "TIIE28", market.today + 1, end)
 
