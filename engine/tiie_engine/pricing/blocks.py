@@ -72,13 +72,18 @@ class Coupons:
             known[market.fixings] = market.unfixed(index, self.periods.start, self.periods.end)
         return known[market.fixings]
 
-    def values(self, market: FittedMarket) -> Floats:
+    def amounts(self, market: FittedMarket) -> Floats | float:
+        """Before discounting."""
         if self.index is None:
-            return self._discounts(market)
+            return 1.0
         grown, first, last = self._projected(self.index, market)
-        return (grown * market.projection(self.index).growth(first, last) - 1) * self._discounts(
-            market
-        )
+        interest = market.projection(self.index).growth(first, last)
+        interest *= grown
+        interest -= 1
+        return interest
+
+    def values(self, market: FittedMarket) -> Floats:
+        return self.amounts(market) * self._discounts(market)
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         market = jacobian.market

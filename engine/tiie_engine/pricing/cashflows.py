@@ -50,7 +50,7 @@ class Cashflow:
 def cashflows(
     product: Product, market: FittedMarket, counts_after: int | None = None
 ) -> list[Cashflow]:
-    """The present values add up to the trade's NPV. `counts_after` is the close before its first day."""
+    """The present values add up to its NPV. `counts_after` is the close before its first day."""
     conventions = market.conventions
     legs = (*product.legs(conventions), *product.upfront())
     rows = [row for leg in legs for row in _rows(leg, market)]

@@ -72,10 +72,12 @@ class LegSums:
         return self._floating.inputs(market)
 
     def values(self, market: FittedMarket) -> Floats:
-        return self._summed(self._annuity(market), self._floating.values(market))
+        discounts = market.discount("MXN").discount(self._wait)
+        return self._summed(self._accrual * discounts, self._floating.amounts(market) * discounts)
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
-        annuity = jacobian.of_log_discount("MXN", self._wait, self._annuity(jacobian.market))
+        values = self._accrual * jacobian.market.discount("MXN").discount(self._wait)
+        annuity = jacobian.of_log_discount("MXN", self._wait, values)
         return self._summed(annuity, self._floating.sensitivities(jacobian))
 
     def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
@@ -84,9 +86,6 @@ class LegSums:
         last = (position - self.annuities_at) % self._days - PERIOD
         end, pay = int(self._periods.end[last]), int(self._periods.pay[last])
         return market.why_not("MXN", pay, self._index, market.today + 1, end)
-
-    def _annuity(self, market: FittedMarket) -> Floats:
-        return self._accrual * market.discount("MXN").discount(self._wait)
 
     def _summed(self, annuity: Floats, floating: Floats) -> Floats:
         floating[self._begun] = 0
