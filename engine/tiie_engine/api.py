@@ -18,6 +18,7 @@ from tiie_engine.market.conventions import INDICES
 from tiie_engine.market.fixings import TARGET_CHANGE, Fixings
 from tiie_engine.market.instruments import instrument
 from tiie_engine.pricing.cashflows import Cashflow, cashflows
+from tiie_engine.pricing.columns import Span
 from tiie_engine.pricing.npv import price
 from tiie_engine.products.base import Product, require_choice, require_rate
 from tiie_engine.products.fx import FxForward, ParForward
@@ -135,7 +136,7 @@ class Market:
     def cashflows(self, trade: Product) -> list[Cashflow]:
         """Every flow, paid or not. Their present values add up to the NPV."""
         self.npv(trade)
-        return cashflows(trade, self._fitted)
+        return cashflows([Span(trade, self._fitted.today, after=0)], self._fitted)
 
     def ladder(self, trades: Trades) -> dict[str, float]:
         """By quote, the pesos gained for one bump of it.

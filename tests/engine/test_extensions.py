@@ -65,7 +65,7 @@ def test_a_new_kind_of_future_follows_its_own_quote_and_settles_until_it_expires
         book = portfolio.pnl.book_figures()
         return book.npv[0], book.cash[0], book.pnl[0], book.trades[0]
 
-    portfolio.apply(Booking("desk", "f", 1, Position(security=DollarFuture())))
+    portfolio.apply(Booking("desk", "f", 1, None, Position(security=DollarFuture())))
     assert figures(0, 18.1) == (3000, 0, 3000, 1)
     assert figures(0, 18.2) == (6000, 0, 6000, 1)
     assert figures(1, 18.5) == (9000, 6000, 9000, 1)
@@ -100,7 +100,7 @@ def test_two_securities_cannot_share_a_name_and_settle_differently():
     portfolio.open_day(TODAY, ClosingWindow(), 0)
     portfolio.quote(SPOT, "a", Quote(mid=18.0))
     for name, security in (("a", DollarFuture()), ("b", Dearer())):
-        portfolio.apply(Booking("desk", name, 1, Position(security=security)))
+        portfolio.apply(Booking("desk", name, 1, None, Position(security=security)))
     with pytest.raises(NotImplementedError, match="two securities named DEUA"):
         portfolio.open_day(days(1), ClosingWindow(), 0)
 

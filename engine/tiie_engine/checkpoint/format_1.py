@@ -6,7 +6,7 @@ again. The rest stay in format 1, and read the same on any later day.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from tiie_engine.checkpoint.records import Stored, load_terms, shared
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import FOREVER
 from tiie_engine.market.currencies import CURRENCIES
+from tiie_engine.pnl.cost import costs
+from tiie_engine.portfolio.closes import dollar_rate
 from tiie_engine.portfolio.state import PortfolioState
 from tiie_engine.pricing.cash import Payments
 from tiie_engine.pricing.columns import TradeColumns
@@ -35,7 +37,7 @@ class _Opening(NamedTuple):
 
 class Migration:
     def __init__(self, state: PortfolioState, summary: Stored) -> None:
-        self._store, self._upgrading = state.trades, summary["format"] == 1
+        self._state, self._store, self._upgrading = state, state.trades, summary["format"] == 1
         self._today, self._last_close = summary["today"], summary["last_close"]
         self._openings: list[_Opening] = []
 
@@ -48,15 +50,21 @@ class Migration:
             version=old["version"],
             state=state,
             terms=load_terms((products[0], old["terms"])),
-            counts_after=old["booked"] or FOREVER,
+            first_day=shared(old["booked"] + 1 if old["booked"] else FOREVER),
+            counts_after=shared(old["booked"] or FOREVER),
+            opening_npv=old["opening"] or None if old["new"] else None,
             changed=0,
             ended=old["ended"] or (None if state is State.LIVE else FOREVER),
         )
         if state is State.UNWOUND:
-            record.unwinds = (Unwind(record.ended or FOREVER, old["cash"]),)
+            record.unwinds = _ending(record, record.ended or FOREVER, old["cash"])
         if not record.terms:  # its flows are not known, so only those still to come can count
             record.counts_after = record.ended or FOREVER
-        if self._upgrading and old["day"] == self._today:
+        todays = self._upgrading and old["day"] == self._today
+        purchase = record.terms.purchase_day if record.terms else None
+        if purchase and purchase <= record.counts_after and not (todays and old["new"]):
+            record.opening_npv = record.opening_npv or 0.0  # its purchase was never counted
+        if todays:
             self._load_todays(record, old, products[1])
             return
         slot = self._store.load(record)
@@ -67,41 +75,69 @@ class Migration:
         since, before = old["since"] or self._last_close, (opening_product, old["opening_terms"])
         record.changed = self._today or FOREVER
         if old["new"]:
-            record.counts_after, record.opening_npv = since or FOREVER, old["opening"] or None
+            record.first_day, record.counts_after = record.changed, since or FOREVER
         elif terms := load_terms(before):
             record.counts_after = old["booked"]
             record.previous = replace(record, state=State.LIVE, terms=terms, unwinds=(), ended=None)
-            if not terms.amends_from_start:
+            if record.state is State.CANCELLED:
+                record.terms = terms
+            elif not (terms.amends_from_start or record.counts_its_purchase):
                 record.earlier_terms = (EarlierTerms(since, terms),)
         elif record.state is State.LIVE:  # unpriced at the last close, and otherwise unchanged
             record.changed = since
         elif old["opening"] is not None:  # it overrides an unwind, whose cash was its last mark
-            record.previous = replace(record, unwinds=(Unwind(since, old["opening"]),))
+            record.previous = replace(record, unwinds=_ending(record, since, old["opening"]))
             old = old | {"opening": 0.0}
         slot = self._store.put(record)
         if not old["new"] and (record.terms or record.previous):
             opening = np.nan if old["opening"] is None else old["opening"]
             self._openings.append(_Opening(slot, since, opening, old["owed"]))
 
-    def strike_balances(self, closing: FittedMarket | None) -> None:
-        for k in range(0, len(self._openings) if closing else 0, _BATCH):
-            assert closing
+    def finish(self, closing: FittedMarket | None) -> None:
+        """`closing` is the last close as release 1 valued it; None if there has been none."""
+        state = self._state
+        state.upgraded = self._today
+        if not (closing and state.closing):
+            return
+        state.closes.days = (closing.today,)
+        # It kept no exchange rates, but its closing levels give them.
+        past = state.closes.levels.items()
+        rates = {
+            day: rate for day, each in past if day < closing.today and (rate := dollar_rate(each))
+        }
+        if "USD" in closing.foreign_currencies:
+            rates[closing.today] = closing.fx_rate("USD")
+            for day, rate in rates.items():
+                state.fixings.put("USD", day, rate)
+            state.closing = replace(
+                state.closing, fixings=state.closing.fixings.updated({"USD": rates})
+            )
+            closing = replace(closing, fixings=closing.fixings.updated({"USD": rates}))
+        for k in range(0, len(self._openings), _BATCH):
             self._strike(self._openings[k : k + _BATCH], closing)
 
     def _strike(self, openings: list[_Opening], closing: FittedMarket) -> None:
         slots, days, given, owed = map(np.array, zip(*openings, strict=True))
         records = [self._store[slot] for slot in slots.tolist()]
-        lives = ((record.previous or record).spans() for record in records)
-        trades = TradeColumns.resolve(closing.conventions, lives)
+        was = [record.previous or record for record in records]
+        trades = TradeColumns.resolve(closing.conventions, (record.spans() for record in was))
         balances = Balances.zeros(len(slots))
         balances.day[:] = days
         balances.npv = np.nan_to_num(np.where(np.isnan(given), value(trades, closing).npvs, given))
-        balances.cash = Payments(trades, np.zeros_like(days), days, closing.fixings).cash(closing)
+        paid = Payments(trades, np.zeros_like(days), days, closing.fixings)
+        balances.cash = paid.cash(closing).converted(closing)
+        balances.cost = np.nan_to_num(costs(was, trades, trades.last_days(), closing))
         # Release 1 kept only a trade's latest terms. If those lack a past fixing, start afresh.
-        for k in np.flatnonzero(np.isnan(balances.cash.by_currency).any(axis=1)).tolist():
+        for k in np.flatnonzero(np.isnan(balances.cash.pesos)).tolist():
             record, day = records[k], int(days[k])
-            previous = record.previous and replace(record.previous, counts_after=day)
-            self._store.put(replace(record, counts_after=day, previous=previous))
+            afresh: dict[str, Any] = {"counts_after": day, "opening_npv": record.opening_npv or 0.0}
+            previous = record.previous and replace(record.previous, **afresh)
+            self._store.put(replace(record, previous=previous, **afresh))
             balances.cash[k] = Balances.zeros(1).cash[0]
         balances.cash.by_currency[:, CURRENCIES.index("MXN")] -= owed
+        balances.cash.pesos -= owed
         self._store.set_balances(slots, balances)
+
+
+def _ending(record: TradeRecord, day: int, cash: float) -> tuple[Unwind]:
+    return (Unwind(record.version, day, 1.0, cash, day),)

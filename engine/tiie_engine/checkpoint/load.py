@@ -34,10 +34,12 @@ def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Sto
                 state.trades.load(records.load_trade(book, trade_id, record))
             case ("balances", _):
                 balances.append(records.load_balances(record))
+            case ("book", book):
+                state.trades.book_balances[book] = records.load_book(record)
             case ("screen", name):
                 instruments[name] = records.load_instrument(record["screen"])
             case ("history", day):
-                state.history[day] = record["levels"]
+                state.closes.levels[day] = record["levels"]
             case ("fixings", _, _):
                 saved.pages[key] = {"rates": record["rates"]}
             case (name,):
@@ -51,10 +53,16 @@ def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Sto
     if summary["format"] == 1:
         # Its openings must be those that were published, which a new calendar would change.
         stored_set = records.load_curve_set(single["setup"])
-        migration.strike_balances(_closing(state, stored_set, single, saved))
+        migration.finish(_closing(state, stored_set, single, saved))
     else:
+        state.closes.days, state.upgraded = (
+            tuple(single["dates"]["closes"]),
+            single["dates"]["upgraded"],
+        )
+        _check_count("books", len(state.trades.book_balances), summary)
         _load_balances(state, balances, summary)
-    saved.history, saved.balance_pages = dict(state.history), len(balances)
+    saved.history, saved.balance_pages = dict(state.closes.levels), len(balances)
+    saved.books = dict(state.trades.book_balances)
     return saved
 
 

@@ -20,7 +20,7 @@ from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.quotes import ClosingEvidence, ClosingWindow, InstrumentQuotes, Quote
 from tiie_engine.products.base import Product
 from tiie_engine.products.registry import PRODUCTS
-from tiie_engine.trades.balances import Balances
+from tiie_engine.trades.balances import Balances, BookBalance
 from tiie_engine.trades.record import EarlierTerms, State, TradeRecord, Unwind
 
 FORMAT = 2
@@ -54,6 +54,12 @@ def dump_trade(record: TradeRecord) -> Stored:
         "counts_after": record.counts_after,
         "changed": record.changed,
     }
+    if record.first_day != record.changed:
+        stored["first_day"] = record.first_day
+    if record.as_of:
+        stored["as_of"] = record.as_of
+    if record.ex_coupon:
+        stored["ex_coupon"] = True
     if record.opening_npv is not None:
         stored["opening_npv"] = record.opening_npv
     if record.earlier_terms:
@@ -61,7 +67,16 @@ def dump_trade(record: TradeRecord) -> Stored:
             {"until": each.until, "terms": _dump_terms(each.terms)} for each in record.earlier_terms
         ]
     if record.unwinds:
-        stored["unwinds"] = [{"day": each.day, "cash": each.cash} for each in record.unwinds]
+        stored["unwinds"] = [
+            {
+                "version": u.version,
+                "day": u.day,
+                "fraction": u.fraction,
+                "cash": u.cash,
+                "settles": u.settles,
+            }
+            for u in record.unwinds
+        ]
     if record.ended:
         stored["ended"] = record.ended
     if record.previous:
@@ -76,9 +91,12 @@ def load_trade(book: str, trade_id: str, stored: Stored) -> TradeRecord:
         version=stored["version"],
         state=State(stored["state"]),
         terms=load_terms(stored["terms"]),
+        first_day=shared(stored.get("first_day") or stored["changed"]),
         counts_after=shared(stored["counts_after"]),
         changed=shared(stored["changed"]),
+        as_of=stored.get("as_of"),
         opening_npv=stored.get("opening_npv"),
+        ex_coupon=stored.get("ex_coupon", False),
         ended=stored.get("ended"),
     )
     if earlier := stored.get("earlier_terms"):
@@ -86,7 +104,9 @@ def load_trade(book: str, trade_id: str, stored: Stored) -> TradeRecord:
             EarlierTerms(each["until"], load_terms(each["terms"])) for each in earlier
         )
     if unwinds := stored.get("unwinds"):
-        record.unwinds = tuple(Unwind(each["day"], each["cash"]) for each in unwinds)
+        record.unwinds = tuple(
+            Unwind(u["version"], u["day"], u["fraction"], u["cash"], u["settles"]) for u in unwinds
+        )
     if previous := stored.get("previous"):
         record.previous = load_trade(book, trade_id, previous)
     return record
@@ -119,9 +139,19 @@ _first_seen = lru_cache(maxsize=65536)(lambda value: value)
 
 def _amounts(balances: Balances) -> dict[str, Floats]:
     """Views of the columns, by their stored names."""
-    cash = balances.cash
+    cash, to_date = balances.cash, balances.to_date
     by_currency = {f"cash_{each}": cash.by_currency[:, k] for k, each in enumerate(CURRENCIES)}
-    return {"npv": balances.npv, **by_currency, "futures_settled": cash.futures}
+    return {
+        "npv": balances.npv,
+        "cost": balances.cost,
+        **by_currency,
+        "cash": cash.pesos,
+        "futures_settled": cash.futures,
+        "mtd": to_date.mtd,
+        "ytd": to_date.ytd,
+        "ltd": to_date.ltd,
+        "realised": to_date.realised,
+    }
 
 
 def dump_balances(records: Sequence[TradeRecord], balances: Balances) -> Stored:
@@ -140,6 +170,22 @@ def load_balances(stored: Stored) -> tuple[list[tuple[str, str]], Balances]:
     for name, column in _amounts(balances).items():
         column[:] = np.array(stored.get(name, 0))
     return list(zip(stored["book"], stored["trade_id"], strict=True)), balances
+
+
+def dump_book(balance: BookBalance) -> Stored:
+    return {
+        "first_day": balance.first_day,
+        "day": balance.day,
+        "mtd": balance.mtd,
+        "ytd": balance.ytd,
+        "ltd": balance.ltd,
+        "realised": balance.realised,
+    }
+
+
+def load_book(stored: Stored) -> BookBalance:
+    sums = stored["mtd"], stored["ytd"], stored["ltd"], stored["realised"]
+    return BookBalance(stored["first_day"], stored["day"], *sums)
 
 
 def dump_instrument(quotes: InstrumentQuotes) -> Stored:

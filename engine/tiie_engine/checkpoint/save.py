@@ -10,6 +10,7 @@ from tiie_engine.checkpoint.records import Key, Stored
 from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.portfolio.state import PortfolioState
+from tiie_engine.trades.balances import BookBalance
 
 Change = tuple[Key, Stored | None]  # None deletes
 
@@ -26,6 +27,7 @@ class Saved:
     markets: tuple[object, ...] = ()  # the fixings and the closing market that `pages` came from
     pages: dict[Key, Stored] = field(default_factory=dict)
     balance_pages: int = 0
+    books: dict[str, BookBalance] = field(default_factory=dict)
 
 
 def changes(state: PortfolioState, saved: Saved) -> Iterator[Change]:
@@ -40,7 +42,11 @@ def changes(state: PortfolioState, saved: Saved) -> Iterator[Change]:
         pages = _market_pages(state)
         yield from _differences(saved.pages, pages)
         saved.markets, saved.pages = markets, pages
-    small = {("setup",): records.dump_curve_set(state.curve_set), ("day",): _day(state)}
+    small: dict[Key, Stored] = {
+        ("setup",): records.dump_curve_set(state.curve_set),
+        ("day",): _day(state),
+        ("dates",): {"closes": state.closes.days, "upgraded": state.upgraded},
+    }
     yield from _differences(saved.small, small)
     saved.small = small
 
@@ -57,6 +63,7 @@ def summary(state: PortfolioState) -> Stored:
         "instruments": len(state.quotes.instruments),
         "trades": len(state.trades),
         "balances": state.trades.with_balances,
+        "books": len(state.trades.book_balances),
     }
 
 
@@ -76,14 +83,18 @@ def _balances(state: PortfolioState, saved: Saved) -> Iterator[Change]:
         yield ("balances", page), records.dump_balances(trades, store.balances[some])
     yield from ((("balances", page), None) for page in range(len(starts), saved.balance_pages))
     saved.balance_pages = len(starts)
+    for book, balance in store.book_balances.items():
+        if saved.books.get(book) != balance:
+            yield ("book", book), records.dump_book(balance)
+    saved.books = dict(store.book_balances)
 
 
 def _history(state: PortfolioState, saved: Saved) -> Iterator[Change]:
-    if saved.history != state.history:
-        for day in saved.history.keys() | state.history.keys():
-            if (levels := state.history.get(day)) != saved.history.get(day):
+    if saved.history != state.closes.levels:
+        for day in saved.history.keys() | state.closes.levels.keys():
+            if (levels := state.closes.levels.get(day)) != saved.history.get(day):
                 yield ("history", day), None if levels is None else {"levels": levels}
-        saved.history = dict(state.history)
+        saved.history = dict(state.closes.levels)
 
 
 def _market_pages(state: PortfolioState) -> dict[Key, Stored]:

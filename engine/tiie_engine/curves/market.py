@@ -110,6 +110,14 @@ class FittedMarket:
         rates = zip(CURRENCIES, self.fx_rates, strict=True)
         return tuple(currency for currency, rate in rates if rate and currency != "MXN")
 
+    def in_pesos(self, amounts: Floats) -> Floats:
+        """The last axis is by CURRENCIES. Only an amount that it cannot convert gives NaN."""
+        pesos = amounts[..., CURRENCIES.index("MXN")]
+        for k, currency in enumerate(CURRENCIES):
+            if currency != "MXN" and (foreign := amounts[..., k]).any():
+                pesos = np.where(foreign == 0, pesos, pesos + foreign * self.fx_rate(currency))
+        return pesos
+
     def has_the_shape_of(self, other: "FittedMarket") -> bool:
         """Whether only the levels differ: the same fixings, and curves that reach as far."""
         return (

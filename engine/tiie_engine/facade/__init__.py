@@ -14,7 +14,7 @@ from tiie_engine.facade.pnl import PnlView, TradeView
 from tiie_engine.facade.portfolio import Portfolio, Revaluation, WaitingBook
 from tiie_engine.facade.risk import BookMargin, RiskView
 from tiie_engine.market.closing import Rule
-from tiie_engine.market.currencies import SPOT
+from tiie_engine.market.currencies import CURRENCIES, SPOT
 from tiie_engine.market.families import HIGHEST_RATE, LOWEST_RATE, RATE, SPREAD
 from tiie_engine.market.fixings import banxico_tiie28
 from tiie_engine.market.instruments import Instrument, in_curve_order, instrument
@@ -28,11 +28,12 @@ from tiie_engine.risk.crif import crif
 from tiie_engine.risk.margin import MarginRules
 from tiie_engine.risk.market_split import MarketSplit
 from tiie_engine.risk.scenarios import STANDARD_SCENARIOS
-from tiie_engine.trades.lifecycle import Booking, Cancellation, TradeEvent, Unwinding
+from tiie_engine.trades.events import Booking, Cancellation, TradeEvent, Unwinding
 from tiie_engine.trades.store import TradeLimits
 
 __all__ = [
-    "BUILT_IN", "EARLIEST", "FORMAT", "HIGHEST_RATE", "LARGEST_AMOUNT", "LATEST", "LOWEST_RATE",
+    "BUILT_IN", "CURRENCIES", "EARLIEST",
+    "FORMAT", "HIGHEST_RATE", "LARGEST_AMOUNT", "LATEST", "LOWEST_RATE",
     "PARTS", "PERIOD", "PRODUCTS", "RATE", "SPOT", "SPREAD", "STANDARD_SCENARIOS", "BankCalendar",
     "BookMargin", "Booking", "Cancellation", "ClosingWindow", "CurveTable", "Dependencies",
     "FutureMark", "Instrument", "Key", "MarginRules", "MarketSplit", "MarketView", "PnlFigures",

@@ -120,10 +120,11 @@ class MarketView:
         listed = listed_series(market.today, market.conventions.calendar())
         uses = market.curve_set.discount["MXN"], market.curve_set.project.get("TIIE28")
         on_stale_curves = any(name in market.problems for name in uses)
-        every = tuple(map(_series, dict.fromkeys((*listed, *quoted, *sorted(traded)))))
+        named = map(_series, dict.fromkeys((*listed, *quoted, *sorted(traded))))
+        every = tuple(series for series in named if series.expiry >= market.today)
         for series, theoretical in zip(every, theoretical_rates(every, market), strict=True):
             rate = series.mark(market, theoretical)
-            if series.expiry >= market.today and not math.isnan(rate):
+            if not math.isnan(rate):
                 yield FutureMark(
                     series.name,
                     series.code,

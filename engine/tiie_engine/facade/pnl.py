@@ -2,28 +2,73 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from tiie_engine.arrays import Bools, Floats, Ints
+from tiie_engine.dates.days import FOREVER, to_date
 from tiie_engine.facade.market import MarketView
 from tiie_engine.facade.risk import RiskView
 from tiie_engine.pnl import figures
 from tiie_engine.pnl.figures import PnlFigures
+from tiie_engine.pnl.fixings_used import FixingUsed, fixings_used
 from tiie_engine.pnl.table import DailyPnlTable, Dependencies
 from tiie_engine.pricing.cashflows import Cashflow, cashflows
 from tiie_engine.products.base import Product
-from tiie_engine.trades.record import State
+from tiie_engine.trades.balances import ToDate
+from tiie_engine.trades.record import TradeRecord
 
 
-class TradeView(NamedTuple):
-    book: str
-    trade_id: str
-    version: int
-    status: str  # live, matured, unwound or cancelled
-    terms: Product | None
+@dataclass(frozen=True, slots=True)
+class TradeView:
+    """A trade that is live or remembered."""
+
+    _record: TradeRecord
+    _slot: int
+    row: int | None  # None if it has ended, and has no P&L today
+
+    @property
+    def book(self) -> str:
+        return self._record.book
+
+    @property
+    def trade_id(self) -> str:
+        return self._record.trade_id
+
+    @property
+    def version(self) -> int:
+        return self._record.version
+
+    @property
+    def status(self) -> str:
+        """live, matured, unwound or cancelled."""
+        return self._record.state.value
+
+    @property
+    def terms(self) -> Product | None:
+        """The latest, at their full size. None if they are not known."""
+        return self._record.terms
+
+    @property
+    def share(self) -> float:
+        """How much of those terms is left after unwinds, from 0 to 1."""
+        return self._record.share_after(FOREVER)
+
+    @property
+    def opening_npv(self) -> float | None:
+        return self._record.opening_npv
+
+    @property
+    def first_day(self) -> date:
+        """From which it counts."""
+        return to_date(self._record.first_day)
+
+    @property
+    def ended(self) -> date | None:
+        """For one that is not live, the day after which it pays nothing."""
+        return to_date(self._record.ended) if self._record.ended else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +104,15 @@ class PnlView:
 
     def book_figures(self) -> PnlFigures[Floats]:
         return figures.book_figures(self._table)
+
+    def book_cash_by_currency(self) -> Floats:
+        """The day's cash by book and by CURRENCIES, each in its own currency."""
+        return figures.to_centavo(self._table.totals.amounts.cash.by_currency.sum(axis=1))
+
+    @property
+    def totals_since(self) -> Sequence[date]:
+        """By book, the first day that its running totals count."""
+        return self._table.books.first_days
 
     def books_touched_by(self, changed: int) -> Ints:
         """`changed` is a mask of `Dependencies`."""
@@ -118,18 +172,34 @@ class PnlView:
             return {}
         return dict(zip(self.trade_ids(unpriced), self._table.why_unpriced(unpriced), strict=True))
 
-    def trade(self, row: int) -> TradeView:
-        record = self._table.records[row]
-        return TradeView(
-            record.book, record.trade_id, record.version, record.state.value, record.terms
-        )
+    def trade_cash_by_currency(self, rows: Ints) -> Floats:
+        """As `book_cash_by_currency`."""
+        return figures.to_centavo(self._table.rows.amounts.cash.by_currency[rows])
 
-    def cashflows(self, row: int) -> list[Cashflow] | None:
-        """None for a trade that has ended."""
-        record = self._table.records[row]
-        if record.state is not State.LIVE or not record.terms:
-            return None
-        return cashflows(record.terms, self._table.market, record.counts_after)
+    def trade(self, row: int) -> TradeView:
+        return TradeView(self._table.records[row], int(self._table.rows.facts.slot[row]), int(row))
+
+    def find(self, book: str, trade_id: str) -> TradeView | None:
+        """Whether or not it has a row."""
+        slot = self._table.store.slot_of(book, trade_id)
+        return None if slot is None else self._in_slot(slot)
+
+    def trades_in(self, book: str) -> list[TradeView]:
+        """All that are live or remembered."""
+        return list(map(self._in_slot, self._table.store.slots_in(book)))
+
+    def totals_before_today(self, trades: Sequence[TradeView]) -> ToDate:
+        """For a trade that has no row or no price, these are its totals with today too."""
+        return self._table.to_date(np.array([trade._slot for trade in trades], int))
+
+    def cashflows(self, trade: TradeView) -> list[Cashflow]:
+        return cashflows(trade._record.spans(), self._table.market)
+
+    def fixings_used(self, books: Sequence[int]) -> list[FixingUsed]:
+        return list(fixings_used(self._table, np.isin(self._table.rows.facts.book, books)))
+
+    def _in_slot(self, slot: int) -> TradeView:
+        return TradeView(self._table.store[slot], slot, self._table.row_of_slot(slot))
 
     def risk(self, *, by_trade: bool = False) -> RiskView:
         """Of every book. `by_trade` also keeps what `trade_dv01s` needs."""

@@ -1,9 +1,9 @@
 """A market and its books, driven by commands."""
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +20,14 @@ from tiie_engine.facade.pnl import PnlView
 from tiie_engine.market.closing import Official, Rule, closing_levels
 from tiie_engine.market.fixings import TARGET_CHANGE
 from tiie_engine.market.instruments import instrument
-from tiie_engine.market.quotes import ClosingWindow, Quote
+from tiie_engine.market.quotes import ClosingWindow, Quote, level_of
 from tiie_engine.pnl.table import Dependencies
-from tiie_engine.portfolio import day_roll
+from tiie_engine.portfolio import booking, day_roll
+from tiie_engine.portfolio.closes import dollar_rate
 from tiie_engine.portfolio.state import Dates, PortfolioRules, PortfolioState
 from tiie_engine.products.base import Product
-from tiie_engine.products.futures import Future
-from tiie_engine.products.series import Series
 from tiie_engine.risk.margin import PastCloses
-from tiie_engine.trades.lifecycle import Booking, TradeEvent
+from tiie_engine.trades.events import TradeEvent
 from tiie_engine.trades.record import State
 
 _UNDATED = Dates(FOREVER, FOREVER)
@@ -63,7 +62,15 @@ class Portfolio:
     # Market commands. Times are in seconds from 1970.
 
     def quote(self, name: str, source: str, quote: Quote, confirmed: bool = False) -> None:
-        self._state.quotes.quote(name, source, quote, confirmed=confirmed)
+        """A confirmed quote for a future that has expired corrects its final settlement."""
+        state = self._state
+        expiry = instrument(name).expiry if confirmed else None
+        if expiry and state.dates and to_day(expiry) < state.dates.today:
+            if (rate := level_of([quote])) is None:
+                raise InputError(f"mid: a final settlement of {name} needs one", "missing_field")
+            booking.correct_final_settlement(state, state.dates.today, name, rate)
+        else:
+            state.quotes.quote(name, source, quote, confirmed=confirmed)
 
     def deal(self, name: str, rate: float, amount: float, at: float) -> None:
         instrument(name).check("rate", rate)
@@ -73,17 +80,22 @@ class Portfolio:
         instrument(name).check("rate", rate)
         self._state.quotes.indication(name, dealer, rate)
 
-    def set_fixing(self, index: str, day: date, rate: float, *, confirmed: bool = False) -> None:
+    def set_fixing(self, index: str, day: dt.date, rate: float, *, confirmed: bool = False) -> None:
         if self._state.fixings.set(index, to_day(day), rate, confirmed=confirmed):
             self._state.other_changes += 1
 
-    def change_target(self, day: date, change: float) -> None:
+    def change_target(self, day: dt.date, change: float) -> None:
         self.set_fixing(TARGET_CHANGE, day, change, confirmed=True)
 
-    def add_history(self, day: date, levels: Levels) -> None:
+    def add_history(self, day: dt.date, levels: Levels) -> None:
         for name, level in levels.items():
             instrument(name).check("levels", level)
-        self._state.remember(to_day(day), levels)
+        closes, when = self._state.closes, to_day(day)
+        closes.remember(when, levels)
+        # It also converts the dollars that were paid on a day which had no close here.
+        rate = dollar_rate(closes.levels.get(when, {})) if when not in closes.days else None
+        if rate and self._state.fixings.put("USD", when, rate):
+            self._state.other_changes += 1
 
     def close(self, rule: Rule) -> Mapping[str, Official]:
         """Fix the official levels. Later quotes count from the next day on."""
@@ -95,31 +107,23 @@ class Portfolio:
         state.other_changes += 1
         return state.official
 
-    def is_new_day(self, day: date, sent: date | None, *, force: bool = False) -> bool:
+    def is_new_day(self, day: dt.date, sent: dt.date | None, *, force: bool = False) -> bool:
         """Raises InputError if it cannot be opened. `sent` is the real date, if that is known."""
         return day_roll.is_new_day(
             self._state, to_day(day), to_day(sent) if sent else None, force=force
         )
 
-    def open_day(self, day: date, window: ClosingWindow, now: float) -> None:
+    def open_day(self, day: dt.date, window: ClosingWindow, now: float) -> None:
         day_roll.open_day(self._state, to_day(day), window, now)
 
     # Trade commands.
 
     def apply(self, event: TradeEvent) -> None:
-        state, series = self._state, []
-        if isinstance(event, Booking) and (series := self._series_of(event.terms)):
-            state.series.check_room(series)
-        dates = state.dates or _UNDATED
-        if state.trades.apply(event, dates.today, dates.last_close) and series:
-            state.series.add(series)
+        booking.apply_event(self._state, event)
 
     def mark_series_of(self, terms: Product) -> None:
         """Publish marks for a future that is booked in another portfolio."""
-        self._state.series.add_from_elsewhere(self._series_of(terms))
-
-    def _series_of(self, terms: Product) -> list[Series]:
-        return terms.series(self.curve_set.conventions) if isinstance(terms, Future) else []
+        self._state.series.add_from_elsewhere(booking.series_of(self._state, terms))
 
     def revalue(self) -> Revaluation:
         state, before = self._state, self.market
@@ -166,8 +170,13 @@ class Portfolio:
         return self._state.curve_set
 
     @property
-    def date(self) -> date | None:
+    def date(self) -> dt.date | None:
         return to_date(self._state.dates.today) if self._state.dates else None
+
+    @property
+    def upgraded(self) -> dt.date | None:
+        """The day on which its state came from release 1, whose running totals start then."""
+        return to_date(self._state.upgraded) if self._state.upgraded else None
 
     @property
     def version(self) -> int:
@@ -223,5 +232,5 @@ class Portfolio:
 
     def past_closes(self) -> PastCloses:
         dates = self._state.dates or _UNDATED
-        levels = {day: each for day, each in self._state.history.items() if day < dates.today}
+        levels = {day: each for day, each in self._state.closes.levels.items() if day < dates.today}
         return PastCloses(levels, dates.last_close)

@@ -5,7 +5,9 @@ from collections.abc import Collection
 from typing import cast
 
 from tiie_engine.errors import InputError
-from tiie_engine.market.fixings import Fixings, Rates
+from tiie_engine.market.conventions import INDICES
+from tiie_engine.market.currencies import SPOT_QUOTES
+from tiie_engine.market.fixings import TARGET_CHANGE, Fixings, Rates
 from tiie_engine.market.quotes import slipped
 
 _NEARBY_DAYS = 8
@@ -37,11 +39,20 @@ class FixingStore:
                 'if it is right, send it with "confirmed": true',
                 "held_jump",
             )
-        if changed := held.get(day) != rate:
-            self._new.setdefault(index, {})[day] = rate
-        return changed
+        return self.put(index, day, rate)
 
-    def settle(self, levels: Rates, dropped: Collection[str] = ()) -> None:
-        """Record futures' settlements, and drop those of series that no longer matter."""
-        kept = {name: rates for name, rates in self.current.rates.items() if name not in dropped}
-        self._held = Fixings(self._held.conventions, kept).updated(levels)
+    def has(self, name: str, day: int) -> bool:
+        return day in self._new.get(name, {}) or day in self._held.rates.get(name, {})
+
+    def put(self, name: str, day: int, rate: float) -> bool:
+        """As `set`, with no guard."""
+        held = self._new.get(name, {}).get(day, self._held.rates.get(name, {}).get(day))
+        if held != rate:
+            self._new.setdefault(name, {})[day] = rate
+        return held != rate
+
+    def record_close(self, rates: Rates, needed: Collection[str]) -> None:
+        """Add a close's settlements and exchange rates. Only `needed` series are kept."""
+        always = (*INDICES, TARGET_CHANGE, *SPOT_QUOTES)
+        kept = {n: held for n, held in self.current.rates.items() if n in needed or n in always}
+        self._held = Fixings(self._held.conventions, kept).updated(rates)

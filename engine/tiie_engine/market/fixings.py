@@ -12,12 +12,15 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.day_count import PERCENT_YEAR
-from tiie_engine.dates.days import PERIOD, SPAN, to_date
+from tiie_engine.dates.days import FOREVER, PERIOD, SPAN, to_date, to_day
 from tiie_engine.market.conventions import INDICES, Conventions
+from tiie_engine.market.currencies import SPOT_QUOTES
+from tiie_engine.market.instruments import instrument
 
 Rates = Mapping[str, Mapping[int, float]]  # series, then day
 
 TARGET_CHANGE = "TARGET_CHANGE"  # Banxico's moves, by the day on which they take effect
+CORRECTED = FOREVER  # the day under which a series holds a correction of its final settlement
 FORMULA_FROM = 20090  # 2025-01-02
 FORMULA_LAG = 2
 FORMULA_SPREAD = 0.24
@@ -32,7 +35,11 @@ def banxico_tiie28(ftiie: Floats | float) -> Any:
 
 
 class Fixings:
-    """Immutable. Besides the indices it holds futures' daily settlement rates, by series."""
+    """Immutable. All the past rates that cash depends on, by name and then by day.
+
+    Besides the indices, it holds each futures series' daily settlements under the series' name,
+    and each foreign currency's closing rates under the currency's.
+    """
 
     def __init__(self, conventions: Conventions, rates: Rates | None = None) -> None:
         self.conventions = conventions
@@ -85,6 +92,18 @@ class Fixings:
         grown = np.where(decided, 1 + rate * (end - start) / PERCENT_YEAR, 1.0)
         return grown, np.where(decided, end, start)
 
+    def days_used(self, index: str, today: int, start: Ints, end: Ints) -> list[int]:
+        """The days of the fixings that these periods need by today, or that are held early."""
+        calendar, held = self.calendar(index), self.rates.get(index, {})
+        if INDICES[index].overnight:
+            opened = np.bincount(calendar.preceding(start), minlength=SPAN)
+            accruing = np.cumsum(opened - np.bincount(end, minlength=SPAN)) > 0
+            days = np.flatnonzero(accruing & calendar.is_open)
+            return [day for day in days.tolist() if day < today or day in held]
+        starts = np.unique(start)
+        pairs = zip(starts.tolist(), self._fixing_day(index, starts).tolist(), strict=True)
+        return sorted({day for first, day in pairs if first <= today or day in held})
+
     def first_missing(self, index: str, today: int, start: int, end: int) -> str | None:
         """Why a period cannot be valued, if fixings are the cause."""
         if INDICES[index].overnight:
@@ -96,15 +115,49 @@ class Fixings:
         missing = days[np.isnan(self.daily(index)[days])]
         return f"no {index} fixing for {to_date(missing[0])}" if len(missing) else None
 
-    def first_correction(self, earlier: "Fixings") -> int | None:
-        """The first day whose rate was known in `earlier` and is different now."""
+    def exchange_rates(self, currency: str) -> Floats:
+        """Pesos for one unit on each day since 1970: that day's closing rate, or the last before.
+
+        Days before the first close take its rate. All are NaN until there has been one.
+        """
+        if currency not in self._daily:
+            days = sorted(held := self.rates.get(currency, {}))
+            latest = np.maximum(np.searchsorted(days, np.arange(SPAN), "right") - 1, 0)
+            self._daily[currency] = np.array([held[day] for day in days] or [np.nan])[latest]
+        return self._daily[currency]
+
+    def first_change(self, earlier: "Fixings") -> int | None:
+        """Cash paid on or before this day is as it was on `earlier`. None if all of it is."""
+        if self is earlier:
+            return None
         days = [
-            int(day)
-            for index in INDICES
-            if self is not earlier and (index in self.rates or index == "TIIE28")
-            for day in np.flatnonzero(np.abs(self.daily(index) - earlier.daily(index)) > 0)[:1]
+            to_day(e) for name in self.corrected_since(earlier) if (e := instrument(name).expiry)
         ]
+        for name in (*INDICES, *SPOT_QUOTES):
+            if name in self.rates or name == "TIIE28":
+                read = Fixings.daily if name in INDICES else Fixings.exchange_rates
+                now, then = read(self, name), read(earlier, name)
+                # A fixing sets what is paid after its day, and an exchange rate what is paid on it.
+                differing = np.flatnonzero((now != then) & ~np.isnan(now))[:1].tolist()
+                days += [day if name in INDICES else day - 1 for day in differing]
         return min(days, default=None)
+
+    def corrected_since(self, earlier: "Fixings") -> list[str]:
+        """The series whose final settlement has been corrected."""
+        return [
+            name
+            for name, levels in self.rates.items()
+            if levels.get(CORRECTED) != earlier.rates.get(name, {}).get(CORRECTED)
+        ]
+
+    def known_on(self, day: int) -> "Fixings":
+        """Those that a close on that day would have had."""
+        last = {name: day - 1 for name, index in INDICES.items() if index.overnight}
+        rates = {
+            name: {dated: rate for dated, rate in held.items() if dated <= last.get(name, day)}
+            for name, held in self.rates.items()
+        }
+        return Fixings(self.conventions, rates)
 
     def _fixing_day(self, index: str, start: Ints) -> Ints:
         # A period that starts on a holiday takes the rate determined the business day before,

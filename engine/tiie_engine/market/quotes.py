@@ -253,7 +253,7 @@ class QuoteStore:
                 self._unsaved.add(name)
             oldest = min(quote.at for quote in quotes.sources.values())
             self._next_expiry = min(self._next_expiry, oldest + self.rules.max_age)
-        level = _level(quotes.sources.values())
+        level = level_of(quotes.sources.values())
         if level is not None and level != quotes.level:
             quotes.level = level
             self.changes += 1
@@ -266,7 +266,7 @@ def slipped(new: float, level: float) -> bool:
     return abs(places) > 0.5 and abs(places - round(places)) < 0.12
 
 
-def _level(quotes: Iterable[Quote]) -> float | None:
+def level_of(quotes: Iterable[Quote]) -> float | None:
     """The newest quote's mid; else the middle of the best bid and ask; else the last mid given."""
     bid, ask, mid = -math.inf, math.inf, None
     for quote in quotes:

@@ -1,15 +1,18 @@
 """Trades' rows summed by book, and kept current as rows come and go."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Growing, Ints
+from tiie_engine.arrays import Floats, Growing, GrowingColumns, Ints
+from tiie_engine.dates.days import to_date
 from tiie_engine.pnl.book_weights import GrowingWeights, Weights
 from tiie_engine.pnl.rows import Amounts, Group, Rows
 from tiie_engine.pricing.weights import Matrix
+from tiie_engine.trades.balances import BookBalance, ToDate
 
 Derived = TypeVar("Derived")
 
@@ -17,8 +20,11 @@ Derived = TypeVar("Derived")
 class Books:
     """The books of one day's table, numbered in the order of their coming."""
 
-    def __init__(self) -> None:
+    def __init__(self, balances: Mapping[str, BookBalance], today: int) -> None:
+        self._balances, self._today = balances, today
         self.names: list[str] = []
+        self.first_days: list[date] = []  # from which their running totals count
+        self._to_date = GrowingColumns(ToDate.zeros(0))
         self.numbers: dict[str, int] = {}
         self._rows: list[Growing] = []
 
@@ -26,11 +32,19 @@ class Books:
         return len(self.names)
 
     def open(self, names: Iterable[str]) -> None:
-        for name in dict.fromkeys(names):
-            if name not in self.numbers:
-                self.numbers[name] = len(self.names)
-                self.names.append(name)
-                self._rows.append(Growing(np.int32))
+        if new := [name for name in dict.fromkeys(names) if name not in self.numbers]:
+            self.numbers.update({name: len(self.names) + k for k, name in enumerate(new)})
+            self.names += new
+            self._rows += [Growing(np.int32) for _ in new]
+            fresh = BookBalance(self._today, self._today)
+            first_days, struck, *sums = np.array([self._balances.get(n, fresh) for n in new]).T
+            self.first_days += map(to_date, first_days)
+            self._to_date.extend(ToDate(*sums).carried_to(self._today, struck))
+
+    @property
+    def to_date(self) -> ToDate:
+        """Their running totals, without today."""
+        return self._to_date.whole
 
     def rows_of(self, book: int) -> Ints:
         """Those that are no longer current included."""

@@ -1,27 +1,35 @@
 """Each trade's cash, and the parts of its P&L that no quote can move.
 
-A held trade is valued, with the day's cash, on each market from the last close to now:
+A trade's *worth* on a market is its NPV there, plus the cash that it has paid since its balance.
+A held trade's P&L is split by taking its worth at each of these steps:
 
-    opening -> carried -> rolled down -> today's fixings -> today's terms -> now
-          carry     roll_down       fixing            amended          market
+    balance -> carried -> rolled down -> today's fixings -> today's terms -> today's unwinds -> now
+          carry     roll_down      fixing            amended           closed            market
 
-Cash that belongs to earlier days is one subtraction: what the trade has truly paid up to its last
-balance, less what that balance has counted.
+The first three steps are taken on the trade as it was at its balance.
+
+The *catch-up* is cash that belongs to earlier days. It is one subtraction: what a record had truly
+paid by the day of its balance, less what that balance has counted. It is part of the worth from
+the fixings' step on, so it goes to whichever step brought the news.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tiie_engine.arrays import Bools, Floats, Ints
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.pnl.markets import AttributionMarkets
-from tiie_engine.pnl.rows import Amounts, Facts, Group
-from tiie_engine.pricing.cash import Cash, Payments
+from tiie_engine.pnl.rows import Facts, Group, Parts
+from tiie_engine.pricing.cash import Cash, Payments, daily_settlements
 from tiie_engine.pricing.columns import TradeColumns
 from tiie_engine.pricing.units import UnitCatalog, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply, weigh
+from tiie_engine.trades.balances import Balances
 from tiie_engine.trades.record import TradeRecord
+
+_BALANCE, _CARRIED, _ROLLED_DOWN, _FIXINGS, _TERMS, _UNWINDS = _STEPS = range(6)
 
 
 class Attribution:
@@ -32,80 +40,116 @@ class Attribution:
         self._catalog, self._markets = catalog, markets
         self._values: dict[FittedMarket, UnitValues] = {}
 
-    def amounts(
+    def cash_and_parts(
         self,
         records: Sequence[TradeRecord],
         trades: TradeColumns,
         matrix: Matrix,
         facts: Facts,
-        opening: Floats,
-        counted: Cash,
-    ) -> Amounts:
-        """The arguments run row by row. `counted` is the cash in each trade's balance."""
+        balances: Balances,
+    ) -> tuple[Cash, Parts]:
+        """The arguments run row by row."""
         live, markets = self._catalog.market, self._markets
-        present, amounts = _Lives(trades, matrix, facts.since, live), Amounts.zeros(trades.count)
-        amounts.opening, amounts.cash = opening, present.payments.cash(live)
-        if markets is None or not facts.since.any():
-            return amounts
-        restated = present.restated(self._in_doubt(trades, facts, markets), counted)
-        amounts.cash += restated
+        present = _Weighed(trades, matrix, balances, live)
+        cash = present.payments.cash(live)
+        if markets is None or not balances.day.any():
+            return cash, Parts.zeros(trades.count)
+        catch_up = present.catch_up(_may_have_a_catch_up(trades, facts, markets))
+        held, since = facts.group == Group.HELD, self._counts_from(present, facts, markets)
+        steps = self._steps(present, catch_up, since)
+        # Those are the steps of each trade as it is now. A changed one takes its first as it was.
+        changed = np.flatnonzero(held & facts.changed).tolist()
+        was = {k: previous for k in changed if (previous := records[k].previous)}
+        amended = {
+            k: replace(records[k], unwinds=previous.unwinds)
+            for k, previous in was.items()
+            if records[k].unwinds != previous.unwinds
+        }
+        for versions, theirs in ((was, slice(_TERMS)), (amended, _TERMS)):
+            if rows := list(versions):
+                own = self._steps_of(list(versions.values()), balances[rows], since[rows])
+                steps[:, theirs, rows] = own[:, theirs]
+        for step in _STEPS[1:]:  # a step that cannot be valued explains nothing
+            np.copyto(steps[:, step], steps[:, step - 1], where=np.isnan(steps[:, step]))
+        worth = steps.sum(axis=0)
+        worth[_FIXINGS] -= _corrected_settlements(trades, markets)
+        parts = np.where(held, np.vstack([np.diff(worth, axis=0), worth[_UNWINDS]]), 0.0)
+        return cash + catch_up, Parts(*parts)
 
-        held, path = facts.group == Group.HELD, (markets.carried, markets.rolled_down)
-        walk = np.array([opening, *(self._worth(present, m) for m in (*path, markets.opening))])
-        on_new_terms, caught_up = walk[-1].copy(), restated.in_pesos(markets.opening)
-        from_fixings = caught_up.copy()
-        if len(amended := np.flatnonzero(held & facts.changed)):
-            # Time and fixings act on the trade as it was, and the amendment comes after them.
-            earlier = self._previous([records[k] for k in amended.tolist()], facts.since[amended])
-            walk[1:, amended] = [self._worth(earlier, m) for m in (*path, markets.opening)]
-            corrected = earlier.restated(np.ones(len(amended), bool), counted[amended])
-            from_fixings[amended] = np.nan_to_num(corrected.in_pesos(markets.opening))
-        for k in range(1, len(walk)):  # a step that cannot be valued explains nothing
-            walk[k] = np.where(np.isnan(walk[k]), walk[k - 1], walk[k])
-        on_new_terms = np.where(np.isnan(on_new_terms), walk[-1], on_new_terms)
+    def _counts_from(self, trades: "_Weighed", facts: Facts, markets: AttributionMarkets) -> Ints:
+        """The close from whose quotes each trade's `market` part counts.
 
-        amounts.carry, amounts.roll_down, fixing = np.where(held, np.diff(walk, axis=0), 0)
-        amounts.fixing = np.where(held, fixing + from_fixings, 0)
-        amounts.amended = np.where(held, on_new_terms - walk[-1] + caught_up - from_fixings, 0)
-        amounts.before_market = np.where(held, on_new_terms + caught_up, 0)
-        return amounts
+        That is the last one, except for a trade that had no price then and has one again.
+        """
+        last_close = markets.closing.today
+        returning = (facts.since < last_close) & (facts.last_day > facts.since)
+        if (returning := returning & (facts.group == Group.HELD)).any():
+            returning &= np.isfinite(self._worth(trades, self._catalog.market))
+        return np.where(returning, facts.since, last_close)
 
-    @staticmethod
-    def _in_doubt(trades: TradeColumns, facts: Facts, markets: AttributionMarkets) -> Bools:
-        """The trades whose past cash may not be what was counted. Most days there are none."""
-        missed_a_close = facts.since < markets.closing.today
-        doubt: Bools = (facts.changed | missed_a_close) & (facts.since > 0)
-        if (first := markets.first_correction) is not None:
-            doubt[trades.paid(np.full(trades.count, first), facts.since)["row"]] = True
-        return doubt
-
-    def _previous(self, records: Sequence[TradeRecord], since: Ints) -> "_Lives":
+    def _steps_of(self, records: list[TradeRecord], balances: Balances, since: Ints) -> Floats:
         live = self._catalog.market
-        lives = (record.previous.spans() if record.previous else [] for record in records)
-        trades = TradeColumns.resolve(live.conventions, lives)
-        return _Lives(trades, weigh(trades, self._catalog), since, live)
+        trades = TradeColumns.resolve(live.conventions, (record.spans() for record in records))
+        weighed = _Weighed(trades, weigh(trades, self._catalog), balances, live)
+        return self._steps(weighed, weighed.catch_up(np.ones(len(records), bool)), since)
 
-    def _worth(self, lives: "_Lives", market: FittedMarket) -> Floats:
-        """NPV plus the cash since the last balance."""
+    def _steps(self, trades: "_Weighed", catch_up: Cash, since: Ints) -> Floats:
+        """The worth and the catch-up, each by step and trade. Terms and unwinds stay the same."""
+        assert self._markets
+        worth, caught_up = steps = np.zeros((2, len(_STEPS), len(since)))
+        worth[_BALANCE] = trades.balances.npv
+        for close in np.flatnonzero(np.bincount(since)).tolist():
+            own, theirs = self._markets.from_close(close), since == close
+            for step, market in enumerate((own.carried, own.rolled_down, own.opening), _CARRIED):
+                np.copyto(worth[step], self._worth(trades, market), where=theirs)
+        worth[_TERMS:] = worth[_FIXINGS]
+        # A future's NPV counts from its settlements as they are now known, at every step.
+        caught_up[_CARRIED:], caught_up[_FIXINGS:] = catch_up.futures, catch_up.pesos
+        return steps
+
+    def _worth(self, trades: "_Weighed", market: FittedMarket) -> Floats:
+        """Foreign cash is at that market's rate, so the move up to its own day is `market`."""
         values = self._values.get(market)
         if values is None or values.units is not self._catalog.units:
             values = self._values[market] = UnitValues(self._catalog.units, market, values)
-        return apply(lives.matrix, values.values) + lives.payments.cash(market).in_pesos(market)
+        cash = market.in_pesos(trades.payments.cash(market).by_currency)
+        return apply(trades.matrix, values.values) + cash
 
 
-class _Lives:
+class _Weighed:
     """Some trades, with their weights and with what they have paid since their balances."""
 
-    def __init__(self, trades: TradeColumns, matrix: Matrix, since: Ints, live: FittedMarket):
-        self.matrix, self._trades, self._since, self._live = matrix, trades, since, live
-        self.payments = Payments(trades, since, np.full(trades.count, live.today), live.fixings)
+    def __init__(
+        self, trades: TradeColumns, matrix: Matrix, balances: Balances, live: FittedMarket
+    ) -> None:
+        self.matrix, self._trades, self.balances, self._live = matrix, trades, balances, live
+        today = np.full(trades.count, live.today)
+        self.payments = Payments(trades, balances.day, today, live.fixings)
 
-    def restated(self, which: Bools, counted: Cash) -> Cash:
-        """What `which` trades had truly paid by their balances, less what was `counted`."""
-        restated, live = Cash.zeros(len(which)), self._live
+    def catch_up(self, which: Bools) -> Cash:
+        """Zero outside `which`, since going through a trade's whole life is slow."""
+        catch_up, live, struck = Cash.zeros(len(which)), self._live, self.balances.day
         if which.any():
-            past = Payments(
-                self._trades, np.where(which, 0, self._since), self._since, live.fixings
-            )
-            restated[which] = (past.cash(live) - counted)[which]
-        return restated
+            past = Payments(self._trades, np.where(which, 0, struck), struck, live.fixings)
+            catch_up[which] = (past.cash(live) - self.balances.cash)[which]
+        return catch_up
+
+
+def _may_have_a_catch_up(trades: TradeColumns, facts: Facts, markets: AttributionMarkets) -> Bools:
+    """A trade that has changed, has missed a close, or has paid something since a new fixing."""
+    may: Bools = facts.changed | (facts.since < markets.closing.today)
+    if (first := markets.first_change) is not None:
+        may[trades.paid(np.full(trades.count, first), facts.since)["row"]] = True
+        may[trades.holdings["row"]] = True
+    return may & (facts.since > 0)
+
+
+def _corrected_settlements(trades: TradeColumns, markets: AttributionMarkets) -> Floats | float:
+    """What today's corrections of final settlements add. That is an amendment, not a fixing."""
+    if (uncorrected := markets.uncorrected) is None:
+        return 0.0
+    life = np.zeros(trades.count, int), np.full(trades.count, markets.today)
+    now, before = (
+        daily_settlements(trades, each, *life) for each in (markets.fixings, uncorrected)
+    )
+    return np.nan_to_num(now - before)

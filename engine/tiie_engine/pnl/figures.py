@@ -7,6 +7,7 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.pnl.rows import Amounts, Group
 from tiie_engine.pnl.table import DailyPnlTable
+from tiie_engine.trades.balances import ToDate
 
 Figure = TypeVar("Figure")  # a number, or an array with one for each book or trade
 
@@ -30,6 +31,14 @@ class PnlFigures(NamedTuple, Generic[Figure]):
     carry: Figure
     roll_down: Figure
     futures_settled: Figure  # how much of `cash` is futures' daily settlements
+    accrued: Figure  # interest earned on running coupons, and so part of `npv`
+    clean_npv: Figure  # npv - accrued
+    realised: Figure  # how much of `pnl` is cash, net of the cost of what ended or was bought
+    unrealised: Figure  # the rest
+    mtd: Figure  # the sum of `pnl` in the month, today's included
+    ytd: Figure  # in the year
+    ltd: Figure  # since it came here
+    realised_ltd: Figure  # the sum of `realised` likewise
     trades: Figure  # a count
     unpriced: Figure  # a count of those that all the rest leaves out
 
@@ -46,7 +55,9 @@ def book_figures(table: DailyPnlTable) -> PnlFigures[Floats]:
     totals, market = table.totals, table.market
     npvs = totals.weights.times(table.values.values).reshape(-1, len(Group))
     # Trades and exchange rates change less often than other quotes, so this is worth keeping.
-    still = totals.derived(market.fx_rates, lambda: _Still(table, totals.amounts))
+    still = totals.derived(
+        market.fx_rates, lambda: _Still(table, totals.amounts, table.books.to_date)
+    )
     return still.figures(npvs, totals.trades.copy(), totals.unpriced.copy())
 
 
@@ -56,8 +67,20 @@ def trade_figures(table: DailyPnlTable, rows: Ints) -> PnlFigures[Floats]:
     amounts, npvs = Amounts.zeros(count, len(Group)), np.zeros((count, len(Group)))
     own_group = np.arange(count), chosen.facts.group
     amounts[own_group], npvs[own_group] = chosen.amounts, table.npvs(rows)
-    figures = _Still(table, amounts).figures(npvs, np.ones(count), np.zeros(count))
+    figures = _Still(table, amounts, table.to_date(chosen.facts.slot)).figures(
+        npvs, np.ones(count), np.zeros(count)
+    )
     return PnlFigures(*np.where(chosen.status.priced, figures, np.nan))
+
+
+def trade_totals(table: DailyPnlTable, rows: Ints) -> ToDate:
+    """The running totals of priced trades with today in them, as `trade_figures` gives them."""
+    amounts, before = table.rows.amounts, table.to_date(table.rows.facts.slot[rows])
+    pnl = trade_values(table, rows)[1]
+    realised = (
+        amounts.cash[rows].in_pesos(table.market) + (amounts.cost - amounts.opening_cost)[rows]
+    )
+    return (before + ToDate(pnl, pnl, pnl, to_centavo(realised))).map(to_centavo)
 
 
 def trade_values(table: DailyPnlTable, rows: Ints) -> tuple[Floats, Floats]:
@@ -77,19 +100,24 @@ class _Still:
     move, and the rest to one that they do.
     """
 
-    def __init__(self, table: DailyPnlTable, amounts: Amounts) -> None:
-        """`amounts` are by book and group."""
+    def __init__(self, table: DailyPnlTable, amounts: Amounts, before: ToDate) -> None:
+        """`amounts` are by book and group. `before` are the running totals without today."""
         at_open = table.markets.opening if table.markets else table.market
         if at_open.foreign_currencies != table.market.foreign_currencies:
             at_open = table.market
         cash, opening = 100 * amounts.cash.in_pesos(table.market).T, 100 * amounts.opening.T
-        held = amounts[:, Group.HELD].map(lambda pesos: 100 * pesos)
+        held = amounts.parts[:, Group.HELD].map(lambda pesos: 100 * pesos)
         self._cash, self._opening, self._before_market = cash, opening, held.before_market
         self._parts = np.zeros((len(PARTS), len(held)))
         self._parts[[_TIME, _FIXING, _AMENDED]] = np.rint(
             [held.carry + held.roll_down, held.fixing, held.amended]
         )
-        self._carry = np.rint(held.carry)
+        self._carry, self._partly_closed = np.rint(held.carry), held.closed
+        realised = amounts.cash.in_pesos(table.market) + (amounts.cost - amounts.opening_cost)
+        self._realised = _centavos(realised.sum(axis=1))
+        self._accrued = _centavos(table.market.in_pesos(amounts.accrued).sum(axis=1))
+        self._before = _centavos(np.array([before.mtd, before.ytd, before.ltd]))
+        self._realised_ltd = _centavos(before.realised) + self._realised
         self._totals = np.rint(np.array([opening, cash, 100 * amounts.cash.futures.T]).sum(axis=1))
         held_cash = 100 * amounts.cash.in_pesos(at_open)[:, Group.HELD]
         npv_cash_and_opening = [
@@ -105,15 +133,18 @@ class _Still:
         held, new, closed = worth[Group.HELD], *(worth - self._opening)[Group.NEW :]
         total = np.rint(npv.sum(axis=0))
         pnl = total + cash - opening
-        parts[_CLOSED] = np.rint(closed)
+        parts[_CLOSED] = np.rint(closed + self._partly_closed)
         largest = np.abs(parts).argmax(axis=0)
-        parts[largest, books] += self._pnl_at_open - parts.sum(axis=0)
+        owed = np.rint(npv[Group.CLOSED])  # for unwinds that have yet to settle
+        parts[largest, books] += self._pnl_at_open + owed - parts.sum(axis=0)
         parts[_MARKET], parts[_NEW] = np.rint(held - self._before_market), np.rint(new)
         moving = np.where(parts[_MARKET] != 0, _MARKET, np.where(parts[_NEW] != 0, _NEW, largest))
         parts[moving, books] += pnl - parts.sum(axis=0)
         time = self._carry, parts[_TIME] - self._carry
-        money = _in_pesos(np.array([opening, total, cash, pnl, *parts, *time, futures]))
-        return PnlFigures._make([*money, trades, unpriced])
+        splits = self._accrued, total - self._accrued, self._realised, pnl - self._realised
+        to_date = *(self._before + pnl), self._realised_ltd
+        money = np.array([opening, total, cash, pnl, *parts, *time, futures, *splits, *to_date])
+        return PnlFigures._make([*_in_pesos(money), trades, unpriced])
 
 
 def _centavos(pesos: Floats) -> Floats:

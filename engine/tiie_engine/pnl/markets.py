@@ -1,6 +1,7 @@
 """The markets that lie between yesterday's close and now. P&L is explained by walking them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from tiie_engine.curves.market import FittedMarket
@@ -12,6 +13,8 @@ class AttributionMarkets:
     closing: FittedMarket
     today: int
     fixings: Fixings  # as they are now
+    market_at: Callable[[int], FittedMarket | None]  # gives an earlier close
+    _earlier: dict[int, "AttributionMarkets"] = field(default_factory=dict, init=False)
 
     @cached_property
     def carried(self) -> FittedMarket:
@@ -29,6 +32,23 @@ class AttributionMarkets:
         return self.rolled_down.recalibrated(self.closing.levels, self.fixings)
 
     @cached_property
-    def first_correction(self) -> int | None:
-        """The first day whose fixing is not what it was at the close."""
-        return self.fixings.first_correction(self.closing.fixings)
+    def first_change(self) -> int | None:
+        """Cash paid after this day may not be what the close counted. None if it all is."""
+        first = self.fixings.first_change(self.closing.fixings)
+        return first if first is not None and first < self.today else None
+
+    @cached_property
+    def uncorrected(self) -> Fixings | None:
+        """Today's fixings without today's corrections of final settlements, if there are any."""
+        then, now = self.closing.fixings, self.fixings
+        if not (corrected := now.corrected_since(then)):
+            return None
+        rates = {**now.rates, **{name: then.rates.get(name, {}) for name in corrected}}
+        return Fixings(now.conventions, rates)
+
+    def from_close(self, day: int) -> "AttributionMarkets":
+        """The same from an earlier close, or from the last one if that is forgotten."""
+        if day != self.closing.today and day not in self._earlier:
+            closing = self.market_at(day)
+            self._earlier[day] = replace(self, closing=closing) if closing else self
+        return self._earlier.get(day, self)

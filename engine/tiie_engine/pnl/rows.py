@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from tiie_engine.arrays import Bools, Columns, Floats, Ints
+from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.cash import Cash
 from tiie_engine.trades.balances import Balances
 from tiie_engine.trades.record import State, TradeRecord
@@ -15,8 +16,8 @@ from tiie_engine.trades.record import State, TradeRecord
 class Group(IntEnum):
     """Where a trade's P&L is explained."""
 
-    HELD = 0  # split into time, fixing, amended and market
-    NEW = 1  # whole under `new`: it had no value at an earlier close
+    HELD = 0  # split into `Parts` and market
+    NEW = 1  # whole under `new`: it was not on the books at the last close
     CLOSED = 2  # whole under `closed`: it was cancelled, unwound or assigned today
 
 
@@ -45,23 +46,37 @@ class Facts(Columns):
 
 
 @dataclass
-class Amounts(Columns):
-    """The figures that no quote can move. They add up from trades to books.
+class Parts(Columns):
+    """The steps of a held trade's P&L, up to the market's move. They are zero in other groups."""
 
-    Those from `carry` on are zero outside the HELD group.
-    """
-
-    opening: Floats  # the NPV from which the day counts
-    cash: Cash  # paid since then, with any correction to earlier days' cash
     carry: Floats
     roll_down: Floats
     fixing: Floats
     amended: Floats
-    before_market: Floats  # NPV plus cash on yesterday's quotes; what remains is `market`
+    closed: Floats  # for a part of it that was unwound today
+    before_market: Floats  # NPV plus cash after those steps; what remains is `market`
+
+    @staticmethod
+    def zeros(*shape: int) -> "Parts":
+        return Parts(*np.zeros((6, *shape)))
+
+
+@dataclass
+class Amounts(Columns):
+    """The figures that no quote can move. They add up from trades to books."""
+
+    opening: Floats  # the NPV from which the day counts
+    opening_cost: Floats  # what had been paid for that
+    cost: Floats  # and for the NPV now
+    accrued: Floats  # interest, with a column for each of CURRENCIES
+    cash: Cash  # paid since the opening, with any catch-up for earlier days
+    parts: Parts
 
     @staticmethod
     def zeros(*shape: int) -> "Amounts":
-        return Amounts(np.zeros(shape), Cash.zeros(*shape), *np.zeros((5, *shape)))
+        opening, opening_cost, cost = np.zeros((3, *shape))
+        accrued, cash = np.zeros((*shape, len(CURRENCIES))), Cash.zeros(*shape)
+        return Amounts(opening, opening_cost, cost, accrued, cash, Parts.zeros(*shape))
 
 
 @dataclass
@@ -97,12 +112,17 @@ class Rows(Columns):
         facts.on_the_books[:] = [record.state in _ON_THE_BOOKS for record in records]
         facts.group[facts.changed & ~facts.on_the_books] = Group.CLOSED
         facts.group[since == 0] = Group.NEW
-        for k in np.flatnonzero(facts.changed & facts.on_the_books & (since > 0)).tolist():
-            if (previous := records[k].previous) and previous.state is not State.LIVE:
-                facts.group[k] = Group.NEW
-        rows.amounts.opening[:] = balances.npv
+        # An opening mark counts on the first day, and a correction of it on the day that it comes.
+        marks = np.zeros(len(records))
         if len(first := np.flatnonzero(since == 0)):
-            rows.amounts.opening[first] = [records[k].opening_npv or 0 for k in first.tolist()]
+            marks[first] = [records[k].opening_npv or 0 for k in first.tolist()]
+        for k in np.flatnonzero(facts.changed & (since > 0)).tolist():
+            if previous := records[k].previous:
+                marks[k] = (records[k].opening_npv or 0) - (previous.opening_npv or 0)
+                if facts.on_the_books[k] and previous.state not in _ON_THE_BOOKS:
+                    facts.group[k] = Group.NEW
+        rows.amounts.opening[:] = balances.npv + marks
+        rows.amounts.opening_cost[:] = balances.cost + marks
         return rows
 
 

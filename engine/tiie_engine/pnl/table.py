@@ -1,6 +1,7 @@
 """One day's values for every trade and book."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,14 +9,16 @@ from tiie_engine.arrays import Floats, Growing, GrowingColumns, Ints, Table
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.pnl.aggregation import Books, BookTotals
 from tiie_engine.pnl.attribution import Attribution
+from tiie_engine.pnl.cost import costs
 from tiie_engine.pnl.markets import AttributionMarkets
-from tiie_engine.pnl.rows import Rows
+from tiie_engine.pnl.rows import Group, Rows
+from tiie_engine.pricing.accrued import accrued_interest
 from tiie_engine.pricing.cash import Payments
 from tiie_engine.pricing.columns import GrowingTradeColumns, TradeColumns
 from tiie_engine.pricing.npv import NO_SETTLEMENT, why_unpriced
 from tiie_engine.pricing.units import UnitCatalog, UnitValues
 from tiie_engine.pricing.weights import GrowingMatrix, Matrix, apply, weigh
-from tiie_engine.products.security import Security
+from tiie_engine.trades.balances import ToDate
 from tiie_engine.trades.record import TradeRecord
 from tiie_engine.trades.store import TradeStore
 
@@ -38,11 +41,12 @@ class DailyPnlTable:
     Each day starts a new table.
     """
 
-    def __init__(self, store: TradeStore, market: FittedMarket, closing: FittedMarket | None):
-        """`closing` is the market of the last close; None on the first day."""
-        self._store, self._closing = store, closing
-        self.books = Books()
-        self.markets: AttributionMarkets | None = None
+    def __init__(
+        self, store: TradeStore, market: FittedMarket, markets: AttributionMarkets | None
+    ) -> None:
+        """`markets` lead from the last close to today; None on the first day."""
+        self.store, self.markets = store, markets
+        self.books = Books(store.book_balances, market.today)
         self.records: list[TradeRecord] = []  # by row
         self._ids = Growing(object)  # by row
         self._rows = GrowingColumns(Rows.zeros(0))
@@ -52,8 +56,8 @@ class DailyPnlTable:
 
     def _start_over(self, market: FittedMarket) -> None:
         """Drop all that depends on the fixings or on how far the curves reach."""
-        if self._closing and not (self.markets and self.markets.fixings is market.fixings):
-            self.markets = AttributionMarkets(self._closing, market.today, market.fixings)
+        if self.markets and self.markets.fixings is not market.fixings:
+            self.markets = replace(self.markets, fixings=market.fixings)
         self._catalog = UnitCatalog(market)
         self._attribution = Attribution(self._catalog, self.markets)
         self._matrix = GrowingMatrix()
@@ -79,14 +83,22 @@ class DailyPnlTable:
         return self._matrix.whole()
 
     @property
-    def securities(self) -> list[Security]:
-        """Those that any of the day's rows holds."""
-        return self._trades.whole().securities
+    def trades(self) -> TradeColumns:
+        """By row."""
+        return self._trades.whole()
+
+    def to_date(self, slots: Ints) -> ToDate:
+        """Those trades' running totals, without today."""
+        balances = self.store.balances
+        return balances.to_date[slots].carried_to(self.market.today, balances.day[slots])
 
     def row_of(self, book: str, trade_id: str) -> int | None:
-        slot = self._store.slot_of(book, trade_id)
-        rows = self.rows_of_slots([] if slot is None else [slot])
-        return int(rows[0]) if len(rows) else None
+        slot = self.store.slot_of(book, trade_id)
+        return None if slot is None else self.row_of_slot(slot)
+
+    def row_of_slot(self, slot: int) -> int | None:
+        row = int(self._row_of_slot.array[slot]) if slot < len(self._row_of_slot) else _NO_ROW
+        return None if row == _NO_ROW else row
 
     def rows_of_slots(self, slots: Sequence[int]) -> Ints:
         """Of those that have a row today."""
@@ -129,18 +141,18 @@ class DailyPnlTable:
                 return self.values.changed
         # Some trade may have gained or lost its price, or its cash may have changed.
         self._start_over(market)
-        self._value(self.rows, self.records, self._trades.whole())
+        self._value(self.rows, self.records, self.trades)
         return Dependencies.EVERYTHING
 
     def add(self, slots: Sequence[int]) -> None:
         """Value trades that are new to the table, or have changed."""
-        records, first = [self._store[slot] for slot in slots], len(self.records)
+        records, first = [self.store[slot] for slot in slots], len(self.records)
         self.open_books(record.book for record in records)
         if len(replaced := self.rows_of_slots(slots)):
             self.totals.add(self.rows[replaced], self.matrix[replaced], sign=-1)
             self.rows.status.current[replaced] = False
         trades = TradeColumns.resolve(self.market.conventions, (each.spans() for each in records))
-        rows = Rows.describing(records, self._store.balances[np.array(slots)])
+        rows = Rows.describing(records, self.store.balances[np.array(slots)])
         rows.facts.slot[:], rows.facts.last_day[:] = slots, trades.last_days()
         rows.facts.book[:] = [self.books.numbers[record.book] for record in records]
         self._value(rows, records, trades)
@@ -156,19 +168,27 @@ class DailyPnlTable:
     def _value(self, rows: Rows, records: Sequence[TradeRecord], trades: TradeColumns) -> None:
         """Fill in the rows' amounts and status, and count them in the matrix and the totals."""
         facts, amounts, status = rows.facts, rows.amounts, rows.status
-        matrix, counted = weigh(trades, self._catalog), self._store.balances.cash[facts.slot]
-        amounts[:] = self._attribution.amounts(
-            records, trades, matrix, facts, amounts.opening, counted
+        matrix, balances = weigh(trades, self._catalog), self.store.balances[facts.slot]
+        amounts.cash[:], amounts.parts[:] = self._attribution.cash_and_parts(
+            records, trades, matrix, facts, balances
         )
+        # A corrected opening mark is an amendment too.
+        amounts.parts.amended -= np.where(
+            facts.group == Group.HELD, amounts.opening - balances.npv, 0
+        )
+        amounts.accrued[:] = accrued_interest(trades, self.market)
+        amounts.cost[:] = costs(records, trades, facts.last_day, self.market)
         if (units := self._catalog.units) is not self.values.units:
             self.values = UnitValues(units, self.market, self.values)
         npv, cash = apply(matrix, self.values.values), amounts.cash.in_pesos(self.market)
-        status.priced[:] = np.isfinite(npv + cash)
+        status.priced[:] = np.isfinite(
+            npv + cash + amounts.cost + self.market.in_pesos(amounts.accrued)
+        )
         idle = np.abs(npv) + np.abs(amounts.opening) + np.abs(cash) < _HALF_A_CENTAVO
         # Once a row has been reported it stays so, or its last report would stand.
         status.reported |= facts.outstanding | facts.changed | ~idle
         status.dependencies[:] = _blocks_used(matrix, units.bits)
-        status.dependencies[amounts.cash.foreign.any(axis=1)] |= Dependencies.EXCHANGE_RATES
+        status.dependencies[amounts.cash.unconverted.any(axis=1)] |= Dependencies.EXCHANGE_RATES
         status.dependencies[~status.priced] = Dependencies.NOTHING
         self._matrix.extend(matrix)
         self.totals.add(rows, matrix)

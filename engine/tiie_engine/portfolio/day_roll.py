@@ -8,10 +8,14 @@ from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.errors import InputError
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.quotes import ClosingWindow
+from tiie_engine.pnl.figures import book_figures, one_by_one, trade_totals
 from tiie_engine.pnl.table import DailyPnlTable
-from tiie_engine.portfolio.settlements import CORRECTION_DAYS
+from tiie_engine.portfolio.booking import settle_missed_closes
+from tiie_engine.portfolio.settlements import settlements
 from tiie_engine.portfolio.state import Dates, PortfolioState
+from tiie_engine.products.series import Series
 from tiie_engine.trades import lifecycle
+from tiie_engine.trades.balances import Balances, BookBalance
 from tiie_engine.trades.record import State
 from tiie_engine.trades.store import TradeStore
 
@@ -50,42 +54,76 @@ def open_day(state: PortfolioState, day: int, window: ClosingWindow, now: float)
 
 def _open_first_day(state: PortfolioState, day: int) -> None:
     state.dates = Dates(day, state.curve_set.conventions.calendar().advance(day, -1))
-    when = lifecycle.When(day, state.dates.last_close, last_valued=0)
     for _, record in state.trades:
-        state.trades.put(lifecycle.dated(record, when))
+        dated = lifecycle.dated(record, day, state.dates.last_close)
+        state.trades.put(dated)
+        if dated.counts_after < state.dates.last_close:
+            settle_missed_closes(state, state.dates, dated)
 
 
 def _close_day(state: PortfolioState, dates: Dates, next_day: int) -> None:
     state.revalue(dates)
-    table = state.table
+    table, forget_before = state.table, next_day - state.rules.remember_days
     assert table, "a revaluation leaves one"
-    state.series.settle(table.market, table.securities, state.fixings)
-    state.remember(dates.today, table.market.levels)
-    state.closing = replace(table.market, fixings=state.fixings.current)
+    _strike_book_balances(state.trades, table)
     _strike_balances(state.trades, table)
-    _age_trades(state.trades, table, forget_before=next_day - state.rules.remember_days)
+    _age_trades(state.trades, table, next_day, forget_before)
+    _record_close(state, table, forget_before)
+    state.closing = replace(table.market, fixings=state.fixings.current)
     state.dates = Dates(next_day, dates.today)
+
+
+def _strike_book_balances(store: TradeStore, table: DailyPnlTable) -> None:
+    books, today = table.books, table.market.today
+    figures = one_by_one(book_figures(table))
+    for name, first_day, day in zip(books.names, books.first_days, figures, strict=True):
+        if day.pnl or day.realised or name not in store.book_balances:
+            sums = day.mtd, day.ytd, day.ltd, day.realised_ltd
+            store.book_balances[name] = BookBalance(to_day(first_day), today, *sums)
 
 
 def _strike_balances(store: TradeStore, table: DailyPnlTable) -> None:
     """An unpriced trade keeps its old balance, and counts from that once it has a price again."""
-    rows = table.rows
+    rows, market = table.rows, table.market
     priced = np.flatnonzero(rows.status.current & rows.status.priced)
     slots = rows.facts.slot[priced]
-    balances = store.balances[slots]
-    balances.day[:], balances.npv = table.market.today, table.npvs(priced)
-    balances.cash += rows.amounts.cash[priced]
+    balances = Balances(
+        np.full(len(slots), market.today),
+        table.npvs(priced),
+        rows.amounts.cost[priced],
+        store.balances.cash[slots] + rows.amounts.cash[priced].converted(market),
+        trade_totals(table, priced),
+    )
     store.set_balances(slots, balances)
     store.report_again(rows.facts.slot[rows.status.current & ~rows.status.priced].tolist())
 
 
-def _age_trades(store: TradeStore, table: DailyPnlTable, forget_before: int) -> None:
-    facts, status, today = table.rows.facts, table.rows.status, table.market.today
-    done = status.current & status.priced & (facts.last_day < today - CORRECTION_DAYS)
-    for slot in facts.slot[done].tolist():
+def _age_trades(store: TradeStore, table: DailyPnlTable, next_day: int, forget_before: int) -> None:
+    facts, status = table.rows.facts, table.rows.status
+    done = status.current & (facts.last_day < next_day)
+    for slot, last_day in zip(
+        facts.slot[done].tolist(), facts.last_day[done].tolist(), strict=True
+    ):
         if store[slot].state is State.LIVE:
-            store.put(lifecycle.matured(store[slot], today))
+            store.put(lifecycle.matured(store[slot], last_day))
     unpriced = set(facts.slot[status.current & ~status.priced].tolist())
-    for slot, record in store:
-        if record.ended and record.ended < forget_before and slot not in unpriced:
+    for slot, record in list(store.ended()):
+        # Days may have been skipped, so what it paid after today is still to be counted.
+        last = max(record.ended or 0, record.changed)
+        if last < min(forget_before, table.market.today + 1) and slot not in unpriced:
             store.forget(slot)
+
+
+def _record_close(state: PortfolioState, table: DailyPnlTable, forget_before: int) -> None:
+    """Its levels, its futures' settlements and its exchange rates."""
+    market, securities = table.market, table.trades.securities
+    state.closes.add(market.today, market.levels)
+    held = {security.name for security in securities}
+    for _, record in state.trades.ended():
+        for terms in filter(None, (record.terms, *(each.terms for each in record.earlier_terms))):
+            held.update(each.security.name for each in terms.holdings(market.conventions))
+    state.series.forget(market.today, forget_before, held)
+    rates = settlements([*map(Series, state.series.own), *securities], market)
+    for currency in market.foreign_currencies:
+        rates[currency] = {market.today: market.fx_rate(currency)}
+    state.fixings.record_close(rates, needed=held | state.series.own)

@@ -10,13 +10,15 @@ from tiie_engine.arrays import Ints
 from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.sets import CurveSet
+from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.market.closing import Official
 from tiie_engine.market.fixing_store import FixingStore
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.quotes import QuoteRules, QuoteStore
+from tiie_engine.pnl.markets import AttributionMarkets
 from tiie_engine.pnl.table import DailyPnlTable, Dependencies
+from tiie_engine.portfolio.closes import Closes
 from tiie_engine.portfolio.settlements import TradedSeries
-from tiie_engine.trades.record import State
 from tiie_engine.trades.store import TradeLimits, TradeStore
 
 _BATCH = 100_000  # trades valued at once, which bounds the memory that it takes
@@ -56,7 +58,8 @@ class PortfolioState:
         self.series = TradedSeries(rules.quotes.max_instruments)
         self.dates: Dates | None = None  # None until the first day is opened
         self.official: dict[str, Official] | None = None  # today's levels, once it is closed
-        self.history: dict[int, Levels] = {}  # closing levels by day
+        self.closes = Closes(rules.history_days)
+        self.upgraded: int | None = None  # the day on which it came from release 1, with no totals
         self.other_changes = 0  # how often the market has changed, other than by a quote
         # What follows from that.
         self.closing: FittedMarket | None = None  # the market of the last close
@@ -74,35 +77,56 @@ class PortfolioState:
             return self.quotes.levels()
         return {name: official.level for name, official in self.official.items()}
 
-    def remember(self, day: int, levels: Levels) -> None:
-        self.history[day] = {**self.history.get(day, {}), **levels}
-        if len(self.history) > self.rules.history_days:
-            del self.history[min(self.history)]
+    def market_at(self, day: int) -> FittedMarket | None:
+        """An earlier close, fitted again; None if its levels are not remembered."""
+        if day not in self.closes.levels:
+            return None
+        empty = FittedMarket(self.curve_set, day, self.fixings.current.known_on(day))
+        return empty.recalibrated(self.closes.levels[day])
 
     def revalue(self, dates: Dates) -> Revalued:
         fixings, traded = self.fixings.current, self.trades.take_unvalued()
         market = self.market or FittedMarket(self.curve_set, dates.today, fixings)
-        if self.version != self._valued_version:
+        new_fixings = fixings is not market.fixings
+        if self.version != self._valued_version or new_fixings:
             market = self.market = market.recalibrated(self.levels(), fixings, dates.today)
             self._valued_version = self.version
         changed, repriced, slots = Dependencies.NOTHING, 0, traded
         if self.table is None:
-            self.table = DailyPnlTable(self.trades, market, self.closing)
+            self.table = self._new_table(market, dates)
             changed, slots = Dependencies.EVERYTHING, [slot for slot, _ in self.trades]
-            # A book that was emptied yesterday says once more that it has nothing.
-            self.table.open_books(r.book for _, r in self.trades if r.ended == dates.last_close)
         elif market is not self.table.market:
             changed = self.table.revalue(market)
             repriced = self.table.totals.dependants(changed)
-        slots = [slot for slot in slots if self._has_pnl(slot)]
+            if new_fixings:  # they may restate a trade that had ended
+                ended = (
+                    slot for slot, _ in self.trades.ended() if self.table.row_of_slot(slot) is None
+                )
+                slots = list(dict.fromkeys([*traded, *ended]))
+        first_change = self.table.markets.first_change if slots and self.table.markets else None
+        slots = [slot for slot in slots if self._has_pnl(slot, first_change)]
         for k in range(0, len(slots), _BATCH):
             self.table.add(slots[k : k + _BATCH])
         return Revalued(changed, self.table.rows_of_slots(traded), repriced + len(slots))
 
-    def _has_pnl(self, slot: int) -> bool:
-        """A trade that has ended has none, once its balance has counted that."""
-        if (record := self.trades[slot]).state is State.LIVE:
+    def _new_table(self, market: FittedMarket, dates: Dates) -> DailyPnlTable:
+        markets = None
+        if self.closing:
+            markets = AttributionMarkets(self.closing, dates.today, market.fixings, self.market_at)
+        table = DailyPnlTable(self.trades, market, markets)
+        # A book with no trades left says so once, and goes on giving its totals to the year's end.
+        year = to_day(to_date(dates.today).replace(month=1, day=1))
+        table.open_books(r.book for _, r in self.trades.ended() if r.ended == dates.last_close)
+        balances = sorted(self.trades.book_balances.items())
+        table.open_books(book for book, b in balances if b.day >= min(year, dates.last_close))
+        return table
+
+    def _has_pnl(self, slot: int, first_change: int | None) -> bool:
+        """A trade that has ended has none once its balance has counted that, until a correction."""
+        if not (ended := (record := self.trades[slot]).ended):
             return True
         counted = self.trades.balances.day[slot]
-        was_booked = record.terms is not None or counted > 0
-        return bool(was_booked and counted < max(record.changed, record.ended or 0))
+        if not counted:
+            return record.terms is not None
+        restated = first_change is not None and ended > first_change and bool(record.terms)
+        return bool(counted < max(record.changed, ended)) or restated

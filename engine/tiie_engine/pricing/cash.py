@@ -1,6 +1,6 @@
 """What trades have paid: coupons, exchanges, fees and futures' daily settlements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,24 +20,21 @@ class Cash(Columns):
     """What the book has received, less what it has paid. NaN where a fixing is missing."""
 
     by_currency: Floats  # a column for each of CURRENCIES, in that currency
+    pesos: Floats  # all of it whose value in pesos is final: foreign cash at its own day's rate
+    unconverted: Floats  # the rest, by currency: foreign cash whose day has not closed yet
     futures: Floats  # how much of the pesos is futures' daily settlements
 
     @staticmethod
     def zeros(*shape: int) -> "Cash":
-        return Cash(np.zeros((*shape, len(CURRENCIES))), np.zeros(shape))
+        by_currency, unconverted = np.zeros((2, *shape, len(CURRENCIES)))
+        return Cash(by_currency, np.zeros(shape), unconverted, np.zeros(shape))
 
     def in_pesos(self, market: FittedMarket) -> Floats:
-        """NaN only where there is an amount in a currency that the market cannot convert."""
-        pesos = self.by_currency[..., _PESOS]
-        for k, currency in enumerate(CURRENCIES):
-            if k != _PESOS and (amounts := self.by_currency[..., k]).any():
-                pesos = np.where(amounts == 0, pesos, pesos + amounts * market.fx_rate(currency))
-        return pesos
+        return self.pesos + market.in_pesos(self.unconverted)
 
-    @property
-    def foreign(self) -> Floats:
-        """`by_currency` without the pesos: what moves with exchange rates."""
-        return np.where(np.arange(len(CURRENCIES)) == _PESOS, 0.0, self.by_currency)
+    def converted(self, market: FittedMarket) -> "Cash":
+        """As a close on this market leaves it."""
+        return replace(self, pesos=self.in_pesos(market), unconverted=0 * self.unconverted)
 
 
 class Payments:
@@ -45,21 +42,29 @@ class Payments:
 
     def __init__(self, trades: TradeColumns, after: Ints, until: Ints, fixings: Fixings) -> None:
         self._flows, self._count = trades.paid(after, until), trades.count
-        self._settled = _daily_settlements(trades, fixings, after, until)
+        self._settled = daily_settlements(trades, fixings, after, until)
 
     def cash(self, market: FittedMarket) -> Cash:
-        """With the floating coupons on that market's fixings."""
-        cash = Cash(np.zeros((self._count, len(CURRENCIES))), self._settled)
+        """With the floating coupons and the past exchange rates of that market's fixings."""
+        cash, count = Cash.zeros(self._count), self._count
+        cash.futures[:] = cash.pesos[:] = cash.by_currency[:, _PESOS] = self._settled
         for currency, index, flows in kinds(self._flows):
-            sums = np.bincount(flows["row"], _amounts(flows, index, market), self._count)
-            cash.by_currency[:, CURRENCIES.index(currency)] += sums
-        cash.by_currency[:, _PESOS] += self._settled
+            row, amounts = flows["row"], amounts_of(flows, index, market)
+            column, sums = CURRENCIES.index(currency), np.bincount(row, amounts, count)
+            cash.by_currency[:, column] += sums
+            if column == _PESOS:
+                cash.pesos += sums
+                continue
+            rates = market.fixings.exchange_rates(currency)[flows["pay"]]
+            final = (flows["pay"] < market.today) & ~np.isnan(rates)
+            cash.pesos += np.bincount(row, np.where(final, amounts * rates, 0), count)
+            cash.unconverted[:, column] += np.bincount(row, np.where(final, 0, amounts), count)
         return cash
 
     def why_unknown(self, market: FittedMarket) -> str | None:
         """Why the first flow that has no value in pesos has none."""
         for currency, index, flows in kinds(self._flows):
-            unknown = np.isnan(_amounts(flows, index, market) * market.fx_rate(currency))
+            unknown = np.isnan(amounts_of(flows, index, market) * market.fx_rate(currency))
             for flow in flows[unknown]:
                 start, end = int(flow["start"]), int(flow["end"])
                 return market.why_not(currency, market.today, index, start, end)
@@ -84,7 +89,7 @@ def reference_prices(trades: TradeColumns, fixings: Fixings, days: Ints) -> Floa
     return np.where(settled_on > held["counts_after"], price, unsettled)
 
 
-def _daily_settlements(trades: TradeColumns, fixings: Fixings, after: Ints, until: Ints) -> Floats:
+def daily_settlements(trades: TradeColumns, fixings: Fixings, after: Ints, until: Ints) -> Floats:
     """A close's settlement is cash on the next day, so these add up to a change in reference."""
     held = trades.holdings
     if not len(held):
@@ -95,6 +100,6 @@ def _daily_settlements(trades: TradeColumns, fixings: Fixings, after: Ints, unti
     return np.bincount(held["row"], settled, trades.count).astype(float)
 
 
-def _amounts(flows: Table, index: str | None, market: FittedMarket) -> Floats:
+def amounts_of(flows: Table, index: str | None, market: FittedMarket) -> Floats:
     sizes: Floats = flows["size"]
     return sizes * market.interest(index, flows["start"], flows["end"]) if index else sizes

@@ -1,7 +1,8 @@
 """One trade, flow by flow, for reconciling with a counterparty."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
 
@@ -9,10 +10,10 @@ import numpy as np
 
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.day_count import PERCENT_YEAR
-from tiie_engine.dates.days import to_date
+from tiie_engine.dates.days import FOREVER, to_date
 from tiie_engine.pricing.cash import reference_prices
-from tiie_engine.pricing.columns import TradeColumns
-from tiie_engine.products.base import Leg, Product
+from tiie_engine.pricing.columns import Span, TradeColumns
+from tiie_engine.products.base import Leg
 
 Status = Literal["paid", "fixed", "accruing", "projected", "marked"]
 
@@ -47,18 +48,23 @@ class Cashflow:
     present_value: float | None = None
 
 
-def cashflows(
-    product: Product, market: FittedMarket, counts_after: int | None = None
-) -> list[Cashflow]:
-    """The present values add up to its NPV. `counts_after` is the close before its first day."""
-    conventions = market.conventions
-    legs = (*product.legs(conventions), *product.upfront())
-    rows = [row for leg in legs for row in _rows(leg, market)]
+def cashflows(spans: Sequence[Span], market: FittedMarket) -> list[Cashflow]:
+    """A trade's flows, by the day of payment. Their present values add up to its NPV."""
+    conventions, rows = market.conventions, []
+    for k, span in enumerate(spans):
+        after = span.after if k else 0  # what it paid before it came here is of interest too
+        for leg in (*span.terms.legs(conventions), *span.terms.upfront()):
+            own = np.flatnonzero((leg.periods.pay > after) & (leg.periods.pay <= span.until))
+            notional, fixed = span.share * leg.notional[own], span.share * leg.fixed[own]
+            rows += _rows(
+                replace(leg, periods=leg.periods[own], notional=notional, fixed=fixed), market
+            )
     rows.sort(key=lambda row: row.pays or date.max)
-    holdings = product.holdings(conventions)
-    trades = TradeColumns.of(conventions, [product], counts_after or market.today)
-    references = reference_prices(trades, market.fixings, np.full(len(holdings), market.today))
-    for (security, quantity, _), reference in zip(holdings, references, strict=True):
+    trade = TradeColumns.resolve(conventions, [[span for span in spans if span.until == FOREVER]])
+    today = np.full(len(trade.holdings), market.today)
+    references = reference_prices(trade, market.fixings, today)
+    for held, reference in zip(trade.holdings, references, strict=True):
+        security, quantity = trade.securities[held["security"]], float(held["quantity"])
         value = _known(quantity * (security.price(market) - reference))
         rows.append(
             Cashflow(

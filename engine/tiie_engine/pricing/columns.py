@@ -88,6 +88,7 @@ class TradeColumns:
     flows: Table
     holdings: Table
     securities: list[Security]
+    upfront: Table  # flows again: those paid to enter the part of each trade that is still held
 
     @staticmethod
     def of(conventions: Conventions, products: Iterable[Product], today: int) -> "TradeColumns":
@@ -96,13 +97,16 @@ class TradeColumns:
 
     @staticmethod
     def resolve(conventions: Conventions, lives: Iterable[Sequence[Span]]) -> "TradeColumns":
-        swaps, flows, holdings, count = [], [np.zeros(0, FLOW)], [], 0
+        swaps, holdings, count = [], [], 0
+        flows, upfront = [np.zeros(0, FLOW)], [np.zeros(0, FLOW)]
         securities: dict[Security, int] = {}
         for row, spans in enumerate(lives):
             count += 1
             for span in spans:
                 terms, counts_after, after, until, share = span
                 legs = terms.upfront()
+                for leg in legs if until == FOREVER else ():
+                    upfront += _leg_flows(row, leg, span._replace(after=counts_after))
                 if regular := terms.regular(conventions):
                     index, roll, start, periods, notional, rate = regular
                     style = _STYLE[index, roll]
@@ -125,6 +129,7 @@ class TradeColumns:
             np.concatenate(flows, dtype=FLOW),
             np.array(holdings, HOLDING),
             list(securities),
+            np.concatenate(upfront, dtype=FLOW),
         )
 
     def last_days(self) -> Ints:
@@ -149,6 +154,16 @@ class TradeColumns:
             found += _coupons(self.conventions, index, roll, swaps, *window)
         return np.concatenate(found, dtype=FLOW)
 
+    def running(self, today: int) -> Table:
+        """The coupons that have begun to accrue, and are not paid yet."""
+        found, days = [self.flows], np.full(self.count, today)
+        for index, roll, swaps in styles(self.swaps):
+            window = within_span(swaps, days, days + PERIOD + _MOST_DAYS_LATE)
+            found += _coupons(self.conventions, index, roll, swaps, *window, begun_by=today)
+        flows = np.concatenate(found, dtype=FLOW)
+        running: Table = flows[(flows["start"] < today) & (flows["pay"] > today)]
+        return running
+
 
 class GrowingTradeColumns:
     """Batches of trades joined end to end."""
@@ -156,6 +171,7 @@ class GrowingTradeColumns:
     def __init__(self, conventions: Conventions) -> None:
         self._conventions, self._count = conventions, 0
         self._swaps, self._flows, self._holdings = Growing(SWAP), Growing(FLOW), Growing(HOLDING)
+        self._upfront = Growing(FLOW)
         self._securities: dict[Security, int] = {}
 
     def extend(self, batch: TradeColumns) -> None:
@@ -163,7 +179,7 @@ class GrowingTradeColumns:
         places = [known.setdefault(security, len(known)) for security in batch.securities]
         holdings["security"] = np.array(places, int)[holdings["security"]]
         tables = (self._swaps, batch.swaps), (self._flows, batch.flows), (self._holdings, holdings)
-        for grown, new in tables:
+        for grown, new in (*tables, (self._upfront, batch.upfront)):
             if len(new):
                 grown.extend(new)
                 grown.array[-len(new) :]["row"] += self._count
@@ -171,7 +187,8 @@ class GrowingTradeColumns:
 
     def whole(self) -> TradeColumns:
         tables = self._swaps.array, self._flows.array, self._holdings.array
-        return TradeColumns(self._conventions, self._count, *tables, list(self._securities))
+        securities, upfront = list(self._securities), self._upfront.array
+        return TradeColumns(self._conventions, self._count, *tables, securities, upfront)
 
 
 def styles(swaps: Table) -> Iterator[tuple[str, Roll, Table]]:
@@ -193,12 +210,19 @@ def within_span(entries: Table, after: Ints, until: Ints) -> tuple[Ints, Ints]:
 
 
 def _coupons(
-    conventions: Conventions, index: str, roll: Roll, swaps: Table, after: Ints, until: Ints
+    conventions: Conventions,
+    index: str,
+    roll: Roll,
+    swaps: Table,
+    after: Ints,
+    until: Ints,
+    begun_by: int = FOREVER,
 ) -> list[Table]:
     """The fixed and the floating coupons that each swap pays in its window."""
     # Coupon n ends on start + 28n. Take those that might fall in the window, then adjust them.
     first = np.maximum(-((swaps["start"] + _MOST_DAYS_LATE - after) // PERIOD), 1)
     last = np.minimum((until + _MOST_DAYS_EARLY - swaps["start"]) // PERIOD, swaps["periods"])
+    last = np.minimum(last, (begun_by + _MOST_DAYS_EARLY - swaps["start"]) // PERIOD + 1)
     counts = np.where(until > after, np.maximum(last - first + 1, 0), 0)
     each = np.repeat(np.arange(len(swaps)), counts)
     number = first[each] + np.arange(len(each)) - (np.cumsum(counts) - counts)[each]

@@ -136,6 +136,11 @@ class Product:
         """Whether new terms restate all that it has paid, and not only what is still to come."""
         return False
 
+    @property
+    def purchase_day(self) -> int | None:
+        """When it is paid for, if its terms give a purchase price."""
+        return None
+
     def upfront(self) -> list[Leg]:
         """What is paid to enter the trade: fees, or a purchase price."""
         if not (self.fee and self.fee_date):

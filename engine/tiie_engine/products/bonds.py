@@ -208,6 +208,10 @@ class Bond(Product):
     def holdings(self, conventions: Conventions) -> list[Holding]:
         return [] if self.mark == "curve" else [Holding(self.issue, self._position)]
 
+    @property
+    def purchase_day(self) -> int | None:
+        return None if self.price is None else to_day(self.settles)
+
     def upfront(self) -> list[Leg]:
         legs, settles = Product.upfront(self), to_day(self.settles)
         if self.price is None:

@@ -15,7 +15,7 @@ from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.market.conventions import Conventions
 from tiie_engine.market.currencies import spot_quote
-from tiie_engine.market.fixings import Fixings
+from tiie_engine.market.fixings import CORRECTED, Fixings
 
 Value = TypeVar("Value")
 
@@ -117,18 +117,24 @@ class SettledDaily(Security):
     def last_day(self) -> int:
         return self.expiry + 1
 
-    def final_level(self, market: FittedMarket) -> float:
-        """The level at which it ended, once it has expired."""
-        return (market.fixings.last_before(self.name, market.today) or (0, math.nan))[1]
+    def final_level(self, fixings: Fixings) -> float | None:
+        """The level at which it ends, if something other than its last close sets that."""
+        return fixings.rates.get(self.name, {}).get(CORRECTED)
 
     def price(self, market: FittedMarket) -> float:
         if self.expiry < market.today:
-            return self.price_at(self.final_level(market), market.conventions)
+            return self.last_settlement(market.fixings, market.today)[1]
         return self.live_price(market)
 
+    def last_level(self, fixings: Fixings, before: int) -> tuple[int, float]:
+        """The day and level of the last settlement before a day; day 0 if there was none."""
+        if self.expiry < before and (final := self.final_level(fixings)) is not None:
+            return self.expiry, final
+        return fixings.last_before(self.name, before) or (0, math.nan)
+
     def last_settlement(self, fixings: Fixings, before: int) -> tuple[int, float]:
-        """The day and price of the last settlement before a day; day 0 if there was none."""
-        day, level = fixings.last_before(self.name, before) or (0, math.nan)
+        """The same, with the price in place of the level."""
+        day, level = self.last_level(fixings, before)
         return day, self.price_at(level, fixings.conventions)
 
 

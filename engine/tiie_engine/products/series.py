@@ -15,6 +15,7 @@ from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD, add_months, third_wednesday, to_date, to_day
 from tiie_engine.dates.schedules import dates_28d
 from tiie_engine.market.conventions import Conventions
+from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
 from tiie_engine.products.security import Inputs, SettledDaily
 
@@ -104,13 +105,15 @@ class Series(SettledDaily):
     def rate(self, market: FittedMarket) -> float:
         """The mark. After expiry it is the final settlement rate."""
         if self.expiry < market.today:
-            return self.final_level(market)
+            return self.last_level(market.fixings, market.today)[1]
         return self.mark(market, self.theoretical_rate(market))
 
-    def final_level(self, market: FittedMarket) -> float:
-        if not self.periods and not math.isnan(fixed := self.fixing(market)):
-            return self.to_tick(fixed)
-        return super().final_level(market)
+    def final_level(self, fixings: Fixings) -> float | None:
+        """A TE28 ends on its fixing, however late that comes."""
+        corrected, fixed = super().final_level(fixings), fixings.daily("TIIE28")[self.expiry]
+        if corrected is not None or self.periods or math.isnan(fixed):
+            return corrected
+        return self.to_tick(float(fixed))
 
     def mark(self, market: FittedMarket, theoretical: float) -> float:
         return market.levels.get(self.name, round_to(theoretical, _THEORETICAL_TICK))

@@ -36,7 +36,7 @@ class Exposure:
     def of_books(table: DailyPnlTable) -> "Exposure":
         totals = table.totals
         return Exposure(
-            table.market, table.values.units, totals.weights, totals.amounts.cash.foreign
+            table.market, table.values.units, totals.weights, totals.amounts.cash.unconverted
         )
 
     @staticmethod
@@ -46,7 +46,9 @@ class Exposure:
         group = table.rows.facts.group[rows]
         weights.add(table.matrix[rows], group, np.ones(1))
         cash[0, group] = table.rows.amounts.cash[rows]
-        return Exposure(table.market, table.values.units, weights.current(len(Group)), cash.foreign)
+        return Exposure(
+            table.market, table.values.units, weights.current(len(Group)), cash.unconverted
+        )
 
     @staticmethod
     def of_trades(
@@ -56,7 +58,7 @@ class Exposure:
         count, weights = matrix.shape[0], GrowingWeights()
         books, own = (count, np.arange(count)) if apart else (1, np.zeros(count, int))
         weights.add(matrix, own * len(Group) + Group.HELD, np.ones(count))
-        no_cash = Cash.zeros(books, len(Group)).foreign
+        no_cash = Cash.zeros(books, len(Group)).unconverted
         return Exposure(market, units, weights.current(len(Group) * books), no_cash)
 
     @cached_property

@@ -13,8 +13,8 @@ from tiie_engine.products.base import Leg, Product
 
 class State(StrEnum):
     LIVE = "live"
-    MATURED = "matured"  # it has run its course
-    UNWOUND = "unwound"  # it was ended early against cash, by an unwind or an assignment
+    MATURED = "matured"  # it has paid its last flow
+    UNWOUND = "unwound"  # all of it was ended early against cash, by an unwind or an assignment
     CANCELLED = "cancelled"  # it was booked in error
 
 
@@ -22,55 +22,80 @@ class EarlierTerms(NamedTuple):
     """Terms that an amendment replaced. They still govern what was paid through `until`."""
 
     until: int
-    terms: Product | None
+    terms: Product | None  # None if they paid nothing, and so need not be kept
 
 
 class Unwind(NamedTuple):
-    """The trade ended on `day`, after that day's flows, against `cash` that the book receives."""
+    """Some of the trade ended on `day`, after that day's flows."""
 
+    version: int
     day: int
-    cash: float
+    fraction: float  # of what was left
+    cash: float  # pesos that the book receives for it
+    settles: int  # the day on which it does
 
 
 @dataclass(slots=True)
 class TradeRecord:
-    """Never changed once made. Before the first valuation date, each day here is FOREVER."""
+    """Never changed once made. Before the first valuation date, "today" is FOREVER here."""
 
     book: str
     trade_id: str
     version: int
     state: State
-    terms: Product | None  # the latest; None if there are none, as when a cancel came first
-    counts_after: int  # the close before its first day: only what is paid later is its own
+    terms: Product | None  # the latest, at their full size; None if a cancel came first
+    first_day: int  # on which it was booked, or should have been
+    counts_after: int  # the close before that: only what is paid later is its own
     changed: int  # the valuation date on which this version arrived
-    opening_npv: float | None = None  # its last official value before it came here
+    as_of: int | None = None  # the day on which this version said that it should have
+    opening_npv: float | None = None  # its last official value before its first day
+    ex_coupon: bool = False  # whether its first day's coupon is the previous holder's
     earlier_terms: tuple[EarlierTerms, ...] = ()  # the oldest first
-    unwinds: tuple[Unwind, ...] = ()
-    ended: int | None = None  # the day on which it left the live state
+    unwinds: tuple[Unwind, ...] = ()  # likewise
+    ended: int | None = None  # once it is not live: the day after which it pays nothing
     # The record as it stood at the last close that valued it. P&L is explained against that.
     previous: "TradeRecord | None" = None
 
+    @property
+    def counts_its_purchase(self) -> bool:
+        """A bond's value is no profit. It is set against an opening mark, or else its price."""
+        return self.opening_npv is None and bool(self.terms and self.terms.purchase_day)
+
+    def share_after(self, day: int) -> float:
+        """How much of it is left once the unwinds up to that day are done."""
+        return math.prod(1 - each.fraction for each in self.unwinds if each.day <= day)
+
     def spans(self) -> list[Span]:
-        """Its life, as stretches with one set of terms each."""
-        latest = None if self.state is State.CANCELLED else self.terms
-        if latest and not (self.earlier_terms or self.unwinds):
-            return [Span(latest, self.counts_after, self.counts_after)]
-        spans, after = [], self.counts_after
+        """Its life, as stretches with one set of terms and one share each."""
+        if self.state is State.CANCELLED:
+            return []
+        start = after = self.counts_after
+        if self.terms and (purchase := self.terms.purchase_day) and self.counts_its_purchase:
+            start = after = min(start, purchase - 1)
+        if self.terms and not (self.earlier_terms or self.unwinds or self.ex_coupon):
+            return [Span(self.terms, start, after)]
         turns = {each.until for each in self.earlier_terms} | {each.day for each in self.unwinds}
-        for until in (*sorted(turns), FOREVER):
-            terms = next((e.terms for e in self.earlier_terms if e.until >= until), latest)
-            share = math.prod(0.0 for each in self.unwinds if each.day < until)
-            if terms and share and until > after:
-                spans.append(Span(terms, self.counts_after, after, until, share))
-            after = max(after, until)
-        payments = (_Payment(day=each.day, amount=each.cash) for each in self.unwinds)
-        return spans + [Span(payment, self.counts_after, 0) for payment in payments]
+        if self.ex_coupon:
+            turns.add(self.first_day)
+        spans = []
+        for until in (*sorted(turn for turn in turns if turn > start), FOREVER):
+            terms = next((e.terms for e in self.earlier_terms if e.until >= until), self.terms)
+            if terms and (share := self.share_after(after)):
+                if self.ex_coupon and until <= self.first_day:
+                    terms = _Flows(flows=tuple(terms.upfront()))
+                spans.append(Span(terms, start, after, until, share))
+            after = until
+        for each in self.unwinds:
+            payment = Leg.payments("unwind", "MXN", each.settles, each.cash)
+            spans.append(Span(_Flows(flows=(payment,)), start, after=0))
+        return spans
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class _Payment(Product):
-    day: int
-    amount: float
+class _Flows(Product):
+    """Flows that stand apart from a trade's terms."""
+
+    flows: tuple[Leg, ...]
 
     def legs(self, conventions: Conventions) -> list[Leg]:
-        return [Leg.payments("unwind", "MXN", self.day, self.amount)]
+        return list(self.flows) or [Leg.payments("nothing", "MXN", [], [])]

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from tiie_engine.arrays import GrowingColumns, Ints
 from tiie_engine.errors import InputError
 from tiie_engine.trades import lifecycle
-from tiie_engine.trades.balances import Balances
+from tiie_engine.trades.balances import Balances, BookBalance
+from tiie_engine.trades.events import TradeEvent
 from tiie_engine.trades.record import TradeRecord
 
 _SPARE_SLOTS = 1024  # balances are added this many at a time
@@ -27,10 +28,12 @@ class TradeStore:
         self._slots: dict[str, dict[str, int]] = {}  # by book, then trade id
         self._records: list[TradeRecord | None] = []  # by slot; None where a trade was forgotten
         self._free: list[int] = []  # those slots
+        self._ended: set[int] = set()  # the slots of trades that are not live
         self._balances = GrowingColumns(Balances.zeros(0))  # by slot
         self._unvalued: dict[int, None] = {}  # slots changed since the last valuation, in order
         self._unsaved = defaultdict[str, set[str]](set)  # ids by book, since the last checkpoint
         self._new_balances = False
+        self.book_balances: dict[str, BookBalance] = {}
         self.with_balances = 0  # how many trades have had a value at some close
 
     def __len__(self) -> int:
@@ -50,20 +53,26 @@ class TradeStore:
         """By slot."""
         return self._balances.whole
 
+    def slots_in(self, book: str) -> list[int]:
+        return list(self._slots.get(book, {}).values())
+
     def slot_of(self, book: str, trade_id: str) -> int | None:
         return self._slots[book].get(trade_id) if book in self._slots else None
 
-    def apply(self, event: lifecycle.TradeEvent, today: int, last_close: int) -> bool:
-        """Whether it changed anything. Raises InputError, and then it has not."""
+    def ended(self) -> Iterator[tuple[int, TradeRecord]]:
+        """The slot and record of each trade that is not live."""
+        return ((slot, self[slot]) for slot in sorted(self._ended))
+
+    def apply(self, event: TradeEvent, when: lifecycle.When) -> TradeRecord | None:
+        """The new record, if the event changes anything. Raises InputError, and then it has not."""
         held, last_valued = None, 0
         if (slot := self.slot_of(event.book, event.trade_id)) is not None:
             held, last_valued = self[slot], int(self.balances.day[slot])
-        record = lifecycle.transition(held, event, lifecycle.When(today, last_close, last_valued))
-        if record:
+        if record := lifecycle.transition(held, event, when, last_valued):
             if not held:
                 self._check_room(record)
             self.put(record)
-        return record is not None
+        return record
 
     def put(self, record: TradeRecord) -> int:
         """Hold a record that is new or changed. Returns its slot."""
@@ -80,6 +89,10 @@ class TradeStore:
         if (slot := slots.get(record.trade_id)) is None:
             slot = slots[record.trade_id] = self._free.pop() if self._free else self._new_slot()
         self._records[slot] = record
+        if record.ended:
+            self._ended.add(slot)
+        else:
+            self._ended.discard(slot)
         return slot
 
     def set_balances(self, slots: Ints, balances: Balances) -> None:
@@ -102,6 +115,7 @@ class TradeStore:
             self.with_balances -= 1
         self._records[slot] = None
         self._free.append(slot)
+        self._ended.discard(slot)
         self._unvalued.pop(slot, None)
         self._note_unsaved(record)
 

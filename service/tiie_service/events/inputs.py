@@ -141,6 +141,7 @@ class BookEvent(Event):
     book: Name
     trade_id: Name
     version: int = Field(1, ge=0, lt=2**63)
+    as_of: ValuationDate | None = Field(None, description="The day when it should have arrived")
     meta: Any = None
 
     def command(self) -> TradeEvent:
@@ -154,24 +155,34 @@ class Cancel(BookEvent):
     type: Literal["cancel"]
 
     def command(self) -> TradeEvent:
-        return Cancellation(self.book, self.trade_id, self.version)
+        return Cancellation(self.book, self.trade_id, self.version, self.as_of)
 
 
 class _Ending(BookEvent):
     cash: Money
+    fraction: float = Field(1.0, gt=0, le=1, description="The share of what is left that ends")
+    settles: Date | None = Field(None, description="The day on which `cash` is paid")
 
     def command(self) -> TradeEvent:
-        return Unwinding(self.book, self.trade_id, self.version, self.cash)
+        return Unwinding(
+            self.book,
+            self.trade_id,
+            self.version,
+            self.as_of,
+            self.cash,
+            self.fraction,
+            self.settles,
+        )
 
 
 class Unwind(_Ending):
-    """Ends a trade against `cash` that the book receives."""
+    """Ends a trade, or a fraction of it, against `cash` that the book receives."""
 
     type: Literal["unwind"]
 
 
 class Assign(_Ending):
-    """Hands a position over to another party, against `cash` that the book receives."""
+    """As an unwind, but the position is handed over `to` another party."""
 
     type: Literal["assign"]
     to: Name
@@ -186,9 +197,18 @@ class Trade(BookEvent):
     type: Literal["trade"]
     product: str
     opening_npv: Money | None = None
+    ex_coupon: bool | None = Field(None, description="Its first day's coupon is not ours")
 
     def command(self) -> TradeEvent:
-        return Booking(self.book, self.trade_id, self.version, self.terms(), self.opening_npv)
+        return Booking(
+            self.book,
+            self.trade_id,
+            self.version,
+            self.as_of,
+            self.terms(),
+            self.opening_npv,
+            self.ex_coupon,
+        )
 
     def terms(self) -> engine.Product:
         given, model = self.__dict__, type(self)

@@ -108,6 +108,15 @@ class BookPnl(ValueEvent):
     explain: Explain
     carry: float
     roll_down: float
+    accrued: float = Field(description="Interest earned on running coupons; part of `npv`")
+    clean_npv: float
+    realised: float = Field(description="With `unrealised`, it adds up to `pnl`")
+    unrealised: float
+    cash_by_currency: dict[str, float] = Field(description="Each in its own currency")
+    mtd: float
+    ytd: float
+    ltd: float
+    totals_since: dt.date | None = Field(description="The first day that those three count")
     stale_curves: list[str]
     official: bool
 

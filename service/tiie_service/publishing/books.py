@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.facade import PnlFigures, PnlView, Portfolio, WaitingBook
+from tiie_engine.facade import CURRENCIES, PnlFigures, PnlView, Portfolio, WaitingBook
 from tiie_service.events.envelope import Draft, Fields, draft
 
 _NOTHING: PnlFigures[float] = PnlFigures._make([0.0] * len(PnlFigures._fields))
@@ -31,6 +31,13 @@ def book_fields(book: str, figures: PnlFigures[float], head: Fields) -> Fields:
         },
         "carry": figures.carry,
         "roll_down": figures.roll_down,
+        "accrued": figures.accrued,
+        "clean_npv": figures.clean_npv,
+        "realised": figures.realised,
+        "unrealised": figures.unrealised,
+        "mtd": figures.mtd,
+        "ytd": figures.ytd,
+        "ltd": figures.ltd,
     }
 
 
@@ -38,6 +45,7 @@ def waiting_draft(waiting: WaitingBook, portfolio: Portfolio, stamp: Fields) -> 
     """Before the first `day`, every trade is unpriced."""
     figures = _NOTHING._replace(trades=waiting.live, unpriced=waiting.live)
     fields = book_fields(waiting.book, figures, stamp | _flags(portfolio))
+    fields |= {"cash_by_currency": dict.fromkeys(CURRENCIES, 0.0), "totals_since": None}
     return draft("book_pnl", waiting.book, fields)
 
 
@@ -71,6 +79,9 @@ class BookPublisher:
 
     def drafts(self, books: list[int], stamp: Fields) -> Iterator[Draft]:
         names, head = self._pnl.books, stamp | self._flags
+        cash, since = self._pnl.book_cash_by_currency().tolist(), self._pnl.totals_since
         for book, figures in zip(books, self._figures[books].tolist(), strict=True):
             fields = book_fields(names[book], PnlFigures._make(figures), head)
+            fields["cash_by_currency"] = dict(zip(CURRENCIES, cash[book], strict=True))
+            fields["totals_since"] = since[book]
             yield draft("book_pnl", names[book], fields)

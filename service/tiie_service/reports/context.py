@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tiie_engine.facade import MarketView, PnlView, Portfolio, RiskView
+from tiie_engine.facade import MarketView, PnlView, Portfolio, RiskView, TradeView
 from tiie_service.errors import SetupError
 from tiie_service.revaluer.revaluer import Revaluer
 
@@ -58,13 +58,12 @@ class ReportContext:
                     some = "; ".join(map(": ".join, list(errors.items())[:_NAMED_TRADES]))
                     yield f"{name} has {len(errors)} unpriced, left out of its figures: {some}"
 
-    def trade(self, trade_id: str) -> tuple[TaskBooks, int]:
-        """Its task and its row."""
+    def trade(self, trade_id: str) -> tuple[TaskBooks, TradeView]:
         found = [
-            (task, row)
+            (task, trade)
             for task in self.tasks
             for book in task.books
-            if (row := task.pnl.row_of(book, trade_id)) is not None
+            if (trade := task.pnl.find(book, trade_id))
         ]
         if len(found) != 1:
             raise SetupError(

@@ -14,24 +14,24 @@ def cashflow_table(context: ReportContext, trade_id: str | None, *, paid: bool) 
     columns = ["book", "trade_id", *(field.name for field in fields(Cashflow))]
     table = Table(f"Cash flows, {context.date}", columns, digits={"rate": 6, "discount_factor": 10})
     every = (
-        (task, row)
+        (task, task.pnl.trade(row))
         for task in context.tasks
         for book in task.books.values()
         for row in task.pnl.rows_of(book).tolist()
     )
-    for task, row in [context.trade(trade_id)] if trade_id else every:
-        trade, flows = task.pnl.trade(row), task.pnl.cashflows(row)
-        if flows is None and trade_id:
+    for task, trade in [context.trade(trade_id)] if trade_id else every:
+        if not (flows := task.pnl.cashflows(trade)) and trade_id:
             raise SetupError(f"{trade_id} is {trade.status}, so it has no flows")
-        for flow in flows or ():
+        for flow in flows:
             if paid or flow.pays is None or flow.pays >= context.date:
                 table.rows.append((trade.book, trade.trade_id, *astuple(flow)))
     return table
 
 
 def explanation_tables(context: ReportContext, trade_id: str) -> list[Table]:
-    task, row = context.trade(trade_id)
-    found = explain_trade(task.revaluer, task.pnl.trade(row).book, trade_id) or {}
+    task, trade = context.trade(trade_id)
+    if (found := explain_trade(task.revaluer, trade.book, trade_id)) is None:
+        raise SetupError(f"{trade_id} has no P&L today: it is {trade.status} since {trade.ended}")
     if "error" in found:
         raise SetupError(f"{trade_id} is unpriced: {found['error']}")
     split = found["market_explain"]
@@ -39,6 +39,17 @@ def explanation_tables(context: ReportContext, trade_id: str) -> list[Table]:
     return [
         Table(f"Trade {trade_id}, {context.date}", ["figure", "pesos"], list(figures.items())),
         Table("P&L explained", ["part", "pesos"], list(found["explain"].items())),
+        Table(
+            "Value", ["part", "pesos"], [(name, found[name]) for name in ("clean_npv", "accrued")]
+        ),
+        Table(
+            "Realised",
+            ["part", "pesos"],
+            [(name, found[name]) for name in ("realised", "unrealised")],
+        ),
+        Table(
+            "To date", ["period", "pesos"], [(name, found[name]) for name in ("mtd", "ytd", "ltd")]
+        ),
         Table("Time", ["part", "pesos"], [(name, found[name]) for name in ("carry", "roll_down")]),
         Table(
             "Market",
