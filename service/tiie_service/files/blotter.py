@@ -5,6 +5,7 @@ import difflib
 import hashlib
 import re
 from collections import Counter
+from dataclasses import replace
 
 import orjson
 
@@ -40,7 +41,7 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
     table = find_header(rows, words.field_of, enough)
     if table is None:
         return False
-    out.layout = "trade blotter"
+    out.layout, table = "trade blotter", _with_as_of(table)
     _check_columns(table, hints, out)
     reader, twins = _RowReader(table, hints, out), Counter[str]()
     for row in out.body(table):
@@ -49,7 +50,7 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
             if "trade_id" not in table.columns:
                 # Made from the terms, so that the same blotter always gives the same ids.
                 terms = orjson.dumps(
-                    {k: v for k, v in fields.items() if k != "opening_npv"},
+                    {k: v for k, v in fields.items() if k not in ("opening_npv", "as_of")},
                     option=orjson.OPT_SORT_KEYS,
                 )
                 twins[digest := hashlib.sha256(terms).hexdigest()[:12]] += 1
@@ -61,6 +62,13 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
             }
             out.add(row.number, {"type": "trade", **fields} | ({"meta": meta} if meta else {}))
     return True
+
+
+def _with_as_of(table: Headed) -> Headed:
+    """Only by its exact name: a column headed "As of" is usually the date of the report."""
+    named = {column.title: column for column in table.unknown if column.title == "as_of"}
+    unknown = [column for column in table.unknown if column not in named.values()]
+    return replace(table, columns={**table.columns, **named}, unknown=unknown)
 
 
 def _check_columns(table: Headed, hints: Hints, out: Imported) -> None:

@@ -57,7 +57,7 @@ RATES = ("fixed_rate", "rate", "coupon")
 AMOUNTS = ("notional", "usd", "fee", "opening_npv", "price")
 SIZES = ("notional", "contracts", "usd", "titles")
 COUNTS = ("contracts", "titles", "months", "version")
-DATES = ("start", "maturity", "settles", "traded", "fee_date")
+DATES = ("start", "maturity", "settles", "traded", "fee_date", "as_of")
 # A trade is sound without these, so a misspelt header would go unnoticed.
 OPTIONAL = (
     "book",
