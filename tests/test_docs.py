@@ -138,3 +138,14 @@ def test_the_public_api_describes_every_term_and_method():
         assert missing == [] or terms is tiie_engine.CurveSet, terms
     for name, member in vars(tiie_engine.Market).items():
         assert name.startswith("_") or member.__doc__, name
+
+
+def test_the_late_week_has_the_figures_that_the_manual_gives():
+    example = ROOT / "examples" / "a-late-week.jsonl"
+    printed = invoke("replay", example, "--curves", "single", "--only", "book_pnl").stdout
+    rows = re.findall(r"^\| \w+day \|.*", page("events").replace("−", "-"), re.MULTILINE)
+    for row, event in zip(rows, map(json.loads, printed.splitlines()), strict=True):
+        part = max(event["explain"], key=lambda name: abs(event["explain"][name]))
+        cells = [f"{event[name]:,.2f}" for name in ("npv", "cash", "pnl")]
+        cells += [f"`{part}` {event['explain'][part]:,.2f}", f"{event['ltd']:,.2f}"]
+        assert row.endswith(f"| {' | '.join(cells)} |")

@@ -102,7 +102,7 @@ class Settings(BaseSettings):
     )
     remember_days: PositiveInt = Field(
         _PORTFOLIO.remember_days,
-        description="Days for which an ended trade keeps a late repeat out",
+        description="Days for which an ended trade is kept",
     )
 
     bootstrap_servers: str = Field(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.events import Run, opening, swap
+from tests.support.events import Run, ending, opening, swap
 from tiie_engine import Market
 from tiie_service.errors import SetupError
 from tiie_service.events.inputs import TRADE_MODELS
@@ -123,3 +123,24 @@ def test_a_tick_saves_no_trade_and_a_day_roll_none_that_is_priced():
         assert not [
             key for key, _ in run.feed(event).revaluer.checkpoint() if key.startswith(b'["trade"')
         ]
+
+
+def test_release_1s_totals_start_at_the_upgrade_and_say_so():
+    run = restored()
+    run.state = dict(STATE)
+    first = run.restart().feed(swap("one more")).book
+    assert (first["totals_since"], first["ltd"]) == ("2026-03-12", first["pnl"])
+    second = run.restart().feed(NEXT_DAY).restart().feed(swap("another")).book
+    assert second["ltd"] == round(first["pnl"] + second["pnl"], 2)
+    assert (second["totals_since"], str(run.revaluer.portfolio.upgraded)) == ("2026-03-12",) * 2
+
+
+def test_a_cancel_after_the_upgrade_takes_back_the_cash_that_release_1_counted():
+    traded = ("amortising", "bono", "fx tomorrow", "swap future", "backloaded")
+    cancels = [ending("cancel", name, 9, as_of="2026-03-10") for name in traded]
+    unbroken, run = Run("cme").feed(*INPUT).feed(*cancels), restored().feed(*cancels)
+    assert figures(run)["desk"] == pytest.approx(figures(unbroken)["desk"], abs=0.021)
+    assert run.book["cash_by_currency"]["USD"] == pytest.approx(
+        unbroken.book["cash_by_currency"]["USD"], abs=0.01
+    )
+    assert abs(run.book["explain"]["closed"]) > 1e6

@@ -6,15 +6,25 @@ the published schemas are made from them, and the tests hold real output to them
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 SCHEMA = 1
 
 
+def _added(description: str | None = None) -> Any:
+    """A field that is always written, but that events recorded by release 1 lack."""
+    return Field(description=description, json_schema_extra={"x-since-release": 2})
+
+
+def _old_events_fit_too(schema: dict[str, Any]) -> None:
+    fields, required = schema["properties"], schema.get("required", [])
+    required[:] = [name for name in required if "x-since-release" not in fields[name]]
+
+
 class _Fields(BaseModel):
-    model_config = ConfigDict(defer_build=True)
+    model_config = ConfigDict(defer_build=True, json_schema_extra=_old_events_fit_too)
 
 
 class Offsets(_Fields):
@@ -108,15 +118,15 @@ class BookPnl(ValueEvent):
     explain: Explain
     carry: float
     roll_down: float
-    accrued: float = Field(description="Interest earned on running coupons; part of `npv`")
-    clean_npv: float
-    realised: float = Field(description="With `unrealised`, it adds up to `pnl`")
-    unrealised: float
-    cash_by_currency: dict[str, float] = Field(description="Each in its own currency")
-    mtd: float
-    ytd: float
-    ltd: float
-    totals_since: dt.date | None = Field(description="The first day that those three count")
+    accrued: float = _added("Interest earned on running coupons; part of `npv`")
+    clean_npv: float = _added()
+    realised: float = _added("With `unrealised`, it adds up to `pnl`")
+    unrealised: float = _added()
+    cash_by_currency: dict[str, float] = _added("Each in its own currency")
+    mtd: float = _added()
+    ytd: float = _added()
+    ltd: float = _added()
+    totals_since: dt.date | None = _added("The first day that those three count")
     stale_curves: list[str]
     official: bool
 
