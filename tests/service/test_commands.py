@@ -273,7 +273,7 @@ def test_the_day_end_report_keeps_names_as_text(saved, tmp_path):
         in invoke("export", "day-end", saved(events), "-o", tmp_path / "end.xlsx").stderr
     )
     workbook = openpyxl.load_workbook(tmp_path / "end.xlsx")
-    assert workbook.sheetnames == ["Books", "Trades", "Ladder", "Levels"]
+    assert workbook.sheetnames[:4] == ["Books", "Trades", "Ladder", "Levels"]
     assert not [
         cell for sheet in workbook for row in sheet for cell in row if cell.data_type == "f"
     ]
@@ -287,7 +287,7 @@ def test_the_day_end_report_keeps_names_as_text(saved, tmp_path):
         }.items()
     )
     assert unpriced[titles.index("npv")] is None
-    assert "two years past" in unpriced[-1]
+    assert "two years past" in unpriced[titles.index("error")]
     text = invoke("export", "day-end", saved(events)).stdout
     assert ",'=1+1,'+SUM(A1)," in text
     assert ",-" in text

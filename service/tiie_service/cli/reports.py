@@ -20,6 +20,7 @@ from tiie_service.files.values import Hints
 from tiie_service.reports import exports, risk, trades
 from tiie_service.reports.chart import svg
 from tiie_service.reports.compare import compare
+from tiie_service.reports.day_end import day_end_tables
 from tiie_service.reports.table import save
 
 Rows = TypeVar("Rows", bound=Sized)
@@ -179,7 +180,7 @@ def export(what: str, usdmxn: float | None, **flags: Flags) -> None:
     report = Report(flags)
     context = report.context()
     if what == "day-end":
-        report.finish(exports.day_end_tables(context), "csv")
+        report.finish(day_end_tables(context, report.rejections(context)), "csv")
     else:
         report.finish(
             [

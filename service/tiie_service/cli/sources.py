@@ -61,6 +61,7 @@ class Sources:
     def __init__(self, names: Sequence[str], hints: Hints, *, usually_events: bool = True) -> None:
         self._names, self._hints, self._usually_events = names, hints, usually_events
         self.faults = 0  # rows that could not be read
+        self.unread: list[tuple[str, str]] = []  # those of desks' files: the file, and the fault
 
     def records(self) -> Iterator[Record]:
         # Every desk file is read first, so that one that is refused leaves no partial output.
@@ -90,10 +91,11 @@ class Sources:
         self.report(name, imported)
         return imported
 
-    def report(self, name: str, imported: Imported) -> None:
-        lines = list(imported.summary())
+    def report(self, name: str, imported: Imported, *, heading: bool = True) -> None:
+        lines = list(imported.summary())[0 if heading else 1 :]
         for line in lines[:_MOST_MESSAGES]:
             say(f"{name}: {line}")
         if len(lines) > _MOST_MESSAGES:
             say(f"{name}: and {len(lines) - _MOST_MESSAGES} more")
         self.faults += len(imported.errors)
+        self.unread += [(name, error) for error in imported.errors]

@@ -21,7 +21,7 @@ class TaskBooks:
 
 class ReportContext:
     def __init__(self, revaluers: list[Revaluer], book: str | None = None) -> None:
-        self.tasks = []
+        self.book, self.tasks = book, []
         for revaluer in revaluers:
             if (pnl := revaluer.portfolio.pnl) is None:
                 raise SetupError("there is no valuation date: add a day event, or give --date")
@@ -47,6 +47,11 @@ class ReportContext:
     @property
     def date(self) -> dt.date:
         return self.market.date
+
+    def books(self) -> list[tuple[TaskBooks, str, int]]:
+        """Those wanted, in order of name, each with its task and its number there."""
+        found = [(task, name, k) for task in self.tasks for name, k in task.books.items()]
+        return sorted(found, key=lambda each: each[1])
 
     def warnings(self) -> Iterator[str]:
         """Whatever makes the figures less than whole."""

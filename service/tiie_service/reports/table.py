@@ -21,6 +21,8 @@ from tiie_service.errors import SetupError
 Cell = str | float | int | dt.date | None
 FORMATS = ("table", "csv", "json", "xlsx")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_WIDEST = 80  # characters in a column; longer text wraps
 
 
 @dataclass
@@ -29,6 +31,12 @@ class Table:
     columns: Sequence[str]
     rows: list[Sequence[Cell]] = field(default_factory=list)
     digits: dict[str, int] = field(default_factory=dict)  # by column; two unless given
+    totals: set[int] = field(default_factory=set)  # the rows that a workbook sets in bold
+    cover: bool = False  # a workbook opens on it, wherever it stands
+
+    def add_total(self, row: Sequence[Cell]) -> None:
+        self.totals.add(len(self.rows))
+        self.rows.append(row)
 
     def rounded(self) -> list[list[Cell]]:
         digits = [self.digits.get(column, 2) for column in self.columns]
@@ -60,6 +68,12 @@ def save(path: Path, data: bytes) -> None:
         raise SetupError(f"cannot write {path}: {error.strerror}") from None
 
 
+def _shown(cell: Cell, digits: int) -> str:
+    if isinstance(cell, float):
+        return f"{cell:,.{digits}f}"
+    return "" if cell is None else str(cell)
+
+
 def _text(tables: Sequence[Table]) -> bytes:
     console = Console(file=(out := io.StringIO()), width=1000, force_terminal=False)
     for table in tables:
@@ -69,18 +83,7 @@ def _text(tables: Sequence[Table]) -> bytes:
             shown.add_column(Text(column), justify="right" if numeric else "left")
         for row in rows:
             cells = zip(row, table.columns, strict=True)
-            shown.add_row(
-                *(
-                    Text(
-                        f"{c:,.{table.digits.get(name, 2)}f}"
-                        if isinstance(c, float)
-                        else ""
-                        if c is None
-                        else str(c)
-                    )
-                    for c, name in cells
-                )
-            )
+            shown.add_row(*(Text(_shown(c, table.digits.get(name, 2))) for c, name in cells))
         console.print(Text(table.title), shown, "")
     return "".join(line.rstrip() + "\n" for line in out.getvalue().splitlines()).encode()
 
@@ -108,27 +111,56 @@ def _json(tables: Sequence[Table]) -> bytes:
 
 def _xlsx(tables: Sequence[Table]) -> bytes:
     from openpyxl import Workbook  # slow to import
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
 
+    if longest := next((table for table in tables if len(table.rows) >= 2**20), None):
+        raise SetupError(f"{len(longest.rows)} rows do not fit on a sheet: save as CSV")
     book = Workbook(write_only=True)
-    for table in tables:
-        if len(table.rows) >= 2**20:
-            raise SetupError(f"{len(table.rows)} rows do not fit on a sheet: save as CSV")
+    opens_on = next((k for k, table in enumerate(tables) if table.cover), 0)
+    for k, table in enumerate(tables):
         sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]]", " ", table.title.split(",")[0])[:31])
-        sheet.freeze_panes = "A2"
-        for k, column in enumerate(table.columns, 1):
-            sheet.column_dimensions[get_column_letter(k)].width = max(18, len(column) + 2)
-        for number, row in enumerate((table.columns, *table.rounded())):
-            cells = [WriteOnlyCell(sheet, cast(Any, value)) for value in row]
-            for cell, value, column in zip(cells, row, table.columns, strict=True):
-                if isinstance(value, str):
-                    cell.data_type = "s"
-                elif isinstance(value, float):
-                    cell.number_format = f"#,##0.{'0' * table.digits.get(column, 2)}"
-                if number == 0:
-                    cell.font = Font(bold=True)
-            sheet.append(cells)
+        sheet.sheet_view.tabSelected = k == opens_on
+        rows = table.rounded()
+        _lay_out(sheet, table, rows)
+        _fill(sheet, table, rows)
+    book.active = opens_on
     book.save(out := io.BytesIO())
     return out.getvalue()
+
+
+def _lay_out(sheet: Any, table: Table, rows: list[list[Cell]]) -> None:
+    from openpyxl.utils import get_column_letter
+
+    sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
+    sheet.page_setup.orientation = "portrait" if table.cover else "landscape"
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_setup.fitToHeight = 0  # one page wide, and as long as it takes
+    for k, column in enumerate(table.columns):
+        digits = table.digits.get(column, 2)
+        widest = max([len(column), *(len(_shown(row[k], digits)) for row in rows)])
+        sheet.column_dimensions[get_column_letter(k + 1)].width = min(widest, _WIDEST) + 3
+
+
+def _fill(sheet: Any, table: Table, rows: list[list[Cell]]) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    bold, shaded = Font(name="Calibri", size=11, bold=True), PatternFill("solid", "DDE5F0")
+    wrapped, right = Alignment(wrap_text=True, vertical="top"), Alignment(horizontal="right")
+    numeric = [
+        any(isinstance(row[k], int | float) for row in rows) for k in range(len(table.columns))
+    ]
+    for number, row in enumerate((table.columns, *rows), -1):
+        safe = (_NOT_IN_XML.sub("\ufffd", c) if isinstance(c, str) else c for c in row)
+        cells = [WriteOnlyCell(sheet, cast(Any, value)) for value in safe]
+        for cell, value, column, of_numbers in zip(cells, row, table.columns, numeric, strict=True):
+            if isinstance(value, str):
+                cell.data_type = "s"
+                if len(value) > _WIDEST:
+                    cell.alignment = wrapped
+                elif of_numbers:
+                    cell.alignment = right
+            elif isinstance(value, float):
+                cell.number_format = f"#,##0.{'0' * table.digits.get(column, 2)}"
+            if number < 0 or number in table.totals:
+                cell.font, cell.fill = bold, shaded
+        sheet.append(cells)
