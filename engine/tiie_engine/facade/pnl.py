@@ -17,6 +17,7 @@ from tiie_engine.pnl.fixings_used import FixingUsed, fixings_used
 from tiie_engine.pnl.table import DailyPnlTable, Dependencies
 from tiie_engine.pricing.cashflows import Cashflow, cashflows
 from tiie_engine.products.base import Product
+from tiie_engine.products.security import SettledDaily
 from tiie_engine.trades.balances import ToDate
 from tiie_engine.trades.record import TradeRecord
 
@@ -64,6 +65,12 @@ class TradeView:
     def first_day(self) -> date:
         """From which it counts."""
         return to_date(self._record.first_day)
+
+    @property
+    def terms_since(self) -> date:
+        """From which its latest terms count: its first day, unless it was amended later."""
+        earlier = self._record.earlier_terms
+        return to_date(earlier[-1].until + 1) if earlier else self.first_day
 
     @property
     def ended(self) -> date | None:
@@ -194,6 +201,13 @@ class PnlView:
 
     def cashflows(self, trade: TradeView) -> list[Cashflow]:
         return cashflows(trade._record.spans(), self._table.market)
+
+    def maturity(self, terms: Product) -> date:
+        """The end of their last period, or their last expiry. A payment may lag it."""
+        conventions = self._table.market.conventions
+        ends = [day for leg in terms.legs(conventions) for day in leg.periods.end.tolist()]
+        held = (holding.security for holding in terms.holdings(conventions))
+        return to_date(max(ends + [each.expiry for each in held if isinstance(each, SettledDaily)]))
 
     def fixings_used(self, books: Sequence[int]) -> list[FixingUsed]:
         return list(fixings_used(self._table, np.isin(self._table.rows.facts.book, books)))

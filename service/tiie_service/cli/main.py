@@ -27,6 +27,7 @@ _COMMANDS = {
     "hedge": "reports.hedge",
     "verify": "reports.verify",
     "compare": "reports.compare_command",
+    "reconcile": "reconcile.reconcile_command",
     "export": "reports.export",
 }
 

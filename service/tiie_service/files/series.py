@@ -1,12 +1,27 @@
-"""Two small tables that reports take: another source's zero curve, and a hedge's daily P&L."""
+"""Small tables that reports take: a zero curve, a hedge's daily P&L, and trades' marks."""
 
 import datetime as dt
+from typing import NamedTuple
 
 from tiie_service.errors import SetupError
-from tiie_service.files.headers import Headed, by_alias, find_header
+from tiie_service.files import blotter_words as words
+from tiie_service.files.headers import Headed, by_alias, find_header, scale_in_title
 from tiie_service.files.imported import Imported, LeftOutError
-from tiie_service.files.tables import read_sheets
-from tiie_service.files.values import Dates, Hints, Numbers, Rates, is_blank
+from tiie_service.files.tables import HIDDEN, Row, as_text, read_sheets
+from tiie_service.files.values import CellError, Dates, Hints, Numbers, Rates, is_blank
+
+_MARK_COLUMNS = {
+    "book": words.COLUMNS["book"],
+    "trade_id": words.COLUMNS["trade_id"],
+    "mark": f"{words.COLUMNS['opening_npv']},value,valor,valuacion,market value,mark to market",
+}
+
+
+class Mark(NamedTuple):
+    row: int
+    book: str | None
+    trade_id: str
+    pesos: float | None  # None if the cell is blank
 
 
 def _table(data: bytes, hints: Hints, columns: dict[str, str]) -> Headed:
@@ -54,3 +69,42 @@ def read_hedge_pnl(data: bytes, hints: Hints, out: Imported) -> list[tuple[dt.da
             )
             days.append((dates.read(out.at(row, table.columns["date"])), hedged, hedge))
     return sorted(days)
+
+
+def read_marks(data: bytes, hints: Hints, out: Imported) -> list[Mark] | None:
+    """None unless it is a table of ids and marks, with too few terms to be a blotter."""
+    for name, rows in read_sheets(data, hints.encoding).items():
+        if name != hints.sheet and (hints.sheet or name.endswith(HIDDEN)):
+            continue
+        if find_header(rows, words.field_of, _gives_terms):
+            return None
+        if table := find_header(rows, by_alias(_MARK_COLUMNS), {"trade_id", "mark"}.issubset):
+            return _marks(table, hints, out)
+    return None
+
+
+def _gives_terms(fields: set[str]) -> bool:
+    needed = (("side",), words.SIZES, ("start", "maturity", "settles", "traded"))
+    return not any(map(fields.isdisjoint, needed))
+
+
+def _marks(table: Headed, hints: Hints, out: Imported) -> list[Mark]:
+    column, numbers = table.columns["mark"], Numbers(hints, (), table.cells("mark"))
+    if column.unit not in words.SCALES and (title := scale_in_title(table.above)):
+        raise SetupError(
+            f"row {title.number} says that amounts are scaled: put (mdp) or (miles) in the header "
+            f"of {column}"
+        )
+
+    def text(row: Row, field: str) -> str:
+        return as_text(out.at(row, table.columns[field])) if field in table.columns else ""
+
+    marks, scale = [], words.SCALES.get(column.unit or "", 1)
+    for row in out.body(table):
+        with out.reading(row):
+            if not (trade_id := text(row, "trade_id")):
+                raise CellError("the trade's id is missing")
+            cell = out.at(row, column)
+            pesos = None if is_blank(cell) else numbers.read(cell) * scale
+            marks.append(Mark(row.number, text(row, "book") or None, trade_id, pesos))
+    return marks
