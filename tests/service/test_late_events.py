@@ -114,6 +114,19 @@ def test_terms_corrected_to_before_an_unwind_leave_the_unwind_standing():
     assert (run.book["npv"], run.book["ltd"]) == about(0, 2 * COUPON + 5)
 
 
+def test_an_amendment_that_revives_a_matured_trade_is_no_market_move():
+    higher = [quote(name, level + 0.3) for name, level in quotes_for("ois").items()]
+    run = through(through(held(ONE_COUPON), 7).feed(*higher), 8)
+    assert moves(run, PAYS_TOMORROW | {"version": 2, "as_of": TODAY})[2] == {"amended"}
+
+
+def test_ex_coupon_leaves_a_bond_the_coupons_before_its_first_day():
+    bond = {"product": "bono", "side": "buy", "titles": 1000, "coupon": 7.2, "coupon_days": 28}
+    bond |= {"price": 100.0, "settles": days(-18), "maturity": days(20), "ex_coupon": True}
+    # Two coupons of 560, less 18 days of interest that it bought.
+    assert through(started(trade("s", **bond)), 21).book["ltd"] == 2 * 560 - 360
+
+
 def test_a_corrected_opening_mark_is_an_amendment():
     run = held(PAYS_TOMORROW | {"opening_npv": 100.0})
     corrected = PAYS_TOMORROW | {"version": 2, "opening_npv": 30.0, "as_of": TODAY}

@@ -30,7 +30,7 @@ class Facts(Columns):
     group: Ints
     on_the_books: Bools  # neither cancelled nor unwound
     changed: Bools  # whether an event has changed it since its balance was struck
-    since: Ints  # the day of that balance; zero if it has none
+    since: Ints  # the last close for which that balance holds; zero if it has none
     last_day: Ints  # of its last cash
 
     @staticmethod
@@ -103,7 +103,7 @@ class Rows(Columns):
         return Rows(Facts.zeros(count), Amounts.zeros(count), Status.fresh(count))
 
     @staticmethod
-    def describing(records: Sequence[TradeRecord], balances: Balances) -> "Rows":
+    def describing(records: Sequence[TradeRecord], balances: Balances, last_close: int) -> "Rows":
         """With what follows from each record and its balance filled in."""
         rows = Rows.zeros(len(records))
         facts, since = rows.facts, balances.day
@@ -112,6 +112,11 @@ class Rows(Columns):
         facts.on_the_books[:] = [record.state in _ON_THE_BOOKS for record in records]
         facts.group[facts.changed & ~facts.on_the_books] = Group.CLOSED
         facts.group[since == 0] = Group.NEW
+        for k in np.flatnonzero((since > 0) & (since < last_close)).tolist():
+            # A trade that had ended missed no close: its balance has stood ever since.
+            was = records[k].previous if facts.changed[k] else records[k]
+            if was and was.ended and was.ended <= since[k]:
+                facts.since[k] = last_close
         # An opening mark counts on the first day, and a correction of it on the day that it comes.
         marks = np.zeros(len(records))
         if len(first := np.flatnonzero(since == 0)):

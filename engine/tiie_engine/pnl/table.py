@@ -152,7 +152,8 @@ class DailyPnlTable:
             self.totals.add(self.rows[replaced], self.matrix[replaced], sign=-1)
             self.rows.status.current[replaced] = False
         trades = TradeColumns.resolve(self.market.conventions, (each.spans() for each in records))
-        rows = Rows.describing(records, self.store.balances[np.array(slots)])
+        last_close = self.markets.closing.today if self.markets else 0
+        rows = Rows.describing(records, self.store.balances[np.array(slots)], last_close)
         rows.facts.slot[:], rows.facts.last_day[:] = slots, trades.last_days()
         rows.facts.book[:] = [self.books.numbers[record.book] for record in records]
         self._value(rows, records, trades)
@@ -169,6 +170,7 @@ class DailyPnlTable:
         """Fill in the rows' amounts and status, and count them in the matrix and the totals."""
         facts, amounts, status = rows.facts, rows.amounts, rows.status
         matrix, balances = weigh(trades, self._catalog), self.store.balances[facts.slot]
+        balances.day = facts.since
         amounts.cash[:], amounts.parts[:] = self._attribution.cash_and_parts(
             records, trades, matrix, facts, balances
         )

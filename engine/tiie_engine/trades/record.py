@@ -76,12 +76,12 @@ class TradeRecord:
             return [Span(self.terms, start, after)]
         turns = {each.until for each in self.earlier_terms} | {each.day for each in self.unwinds}
         if self.ex_coupon:
-            turns.add(self.first_day)
+            turns |= {self.counts_after, self.first_day}
         spans = []
         for until in (*sorted(turn for turn in turns if turn > start), FOREVER):
             terms = next((e.terms for e in self.earlier_terms if e.until >= until), self.terms)
             if terms and (share := self.share_after(after)):
-                if self.ex_coupon and until <= self.first_day:
+                if self.ex_coupon and self.counts_after < until <= self.first_day:
                     terms = _Flows(flows=tuple(terms.upfront()))
                 spans.append(Span(terms, start, after, until, share))
             after = until
