@@ -62,6 +62,8 @@ class Market:
         ).recalibrated(dict(quotes))
         for name, problem in self._fitted.problems.items():
             raise CurveError(f"{name}: {problem}")
+        for name, problem in self._fitted.unfit.items():
+            raise CurveError(f"{curve_set.built_by(name)}: {problem}")
 
     @classmethod
     def from_snapshots(
@@ -99,6 +101,12 @@ class Market:
     def curves(self) -> list[str]:
         """The names of the curves that the quotes have built."""
         return list(self._fitted.curves)
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """Each quote that its curve does not use, and why."""
+        fitted = self._fitted
+        return {q: why for curve in fitted.curves for q, why in fitted.left_out(curve).items()}
 
     def discount_factor(self, curve: str, date: dt.date) -> float:
         """What 1 paid on that date is worth on the valuation date."""

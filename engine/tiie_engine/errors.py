@@ -13,6 +13,17 @@ class CurveError(ValueError):
     """A curve set that makes no sense, or quotes that no curve can reprice."""
 
 
+class UnfitQuoteError(CurveError):
+    """A quote that cannot be repriced along with the shorter ones."""
+
+    def __init__(self, quote: str, message: str) -> None:
+        super().__init__(message)
+        self.quote = quote
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return type(self), (self.quote, str(self))
+
+
 class UnpricedError(ValueError):
     """A trade that the market at hand cannot value."""
 

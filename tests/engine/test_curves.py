@@ -190,25 +190,31 @@ def test_a_quote_rebuilds_only_what_depends_on_it(instrument, rebuilt):
 
 
 @pytest.mark.parametrize("curves", SETS)
-def test_a_failed_fit_names_the_quote_and_keeps_the_last_good_curve(curves):
-    good = market(curves)._fitted
-    quote = "FTIIE.OIS.390x1" if curves in ("ois", "cme") else "TIIE28.IRS.390x1"
-    failed = good.recalibrated({**good.levels, quote: 60.0})
-    assert f"{quote} at 60" in failed.problems[quote.split(".")[0]]
-    assert failed.curves["TIIE28"].log_discounts == pytest.approx(
-        good.curves["TIIE28"].log_discounts, abs=1e-12
+def test_a_quote_that_no_curve_can_reprice_is_left_out(curves):
+    good, family = market(curves)._fitted, "FTIIE.OIS" if curves in ("ois", "cme") else "TIIE28.IRS"
+    quote, curve = f"{family}.260x1", family.split(".")[0]
+    moved = {**good.levels, f"{family}.13x1": 7.4}
+    found = good.recalibrated(moved | {quote: 60.0})
+    assert f"{quote} at 60" in found.left_out(curve)[quote]
+    without = {name: level for name, level in moved.items() if name != quote}
+    wanted = Market(TODAY, without, curves=curves, fixings=past_fixings())._fitted.curves[curve]
+    assert not found.problems
+    assert found.curves[curve].daily[:-1] == pytest.approx(wanted.daily[:-1], abs=1e-12)
+    assert not found.recalibrated(good.levels).left_out(curve)
+    with pytest.raises(CurveError, match=f"{quote} at 60"):
+        market(curves, **{quote: 60.0})
+
+
+@pytest.mark.parametrize("tenors", [(130, 195, 260, 390), (130, 195, 260, 300, 390)])
+def test_with_many_such_quotes_the_curve_is_stale_and_so_is_what_is_built_on_it(tenors):
+    good = market("ois")._fitted
+    failed = good.recalibrated({**good.levels, **{f"FTIIE.OIS.{n}x1": 60.0 for n in tenors}})
+    assert "FTIIE.OIS.130x1 at 60" in failed.problems["FTIIE"]
+    assert failed.problems["TIIE28"] == "built on FTIIE, which is stale"
+    assert failed.curves["FTIIE"].daily[:-1] == pytest.approx(
+        good.curves["FTIIE"].daily[:-1], abs=1e-14
     )
     assert not failed.recalibrated(good.levels).problems
-
-
-def test_a_new_quote_that_fails_falls_back_and_makes_what_is_built_on_it_stale():
-    good = market("ois")._fitted
-    failed = good.recalibrated({**good.levels, "FTIIE.OIS.300x1": 60.0})
-    assert "FTIIE.OIS.300x1" in failed.problems["FTIIE"]
-    assert failed.problems["TIIE28"] == "built on FTIIE, which is stale"
-    assert failed.curves["FTIIE"].daily[5000] == pytest.approx(
-        good.curves["FTIIE"].daily[5000], abs=1e-14
-    )
 
 
 def test_a_sofr_future_that_has_begun_needs_its_fixings():

@@ -1,6 +1,7 @@
 """The same curves and swaps in QuantLib: the reference for tests, and the peer in benchmarks."""
 
 import datetime as dt
+from functools import partial
 
 import QuantLib as ql  # noqa: N813
 
@@ -117,9 +118,12 @@ class Reference:
                 **paid,
             )
         else:
-            floating = ql.IborLeg(
-                notionals, schedule, index, ACT_360, ql.Following, spreads=[terms.spread / 100]
-            )
+            leg = partial(ql.IborLeg, notionals, schedule, index, ACT_360, ql.Following)
+            leg = partial(leg, spreads=[terms.spread / 100])
+            floating, on_the_index_term = list(leg()), leg(withIndexedCoupons=True)
+            for k, stub in ((0, terms.first_end), (-1, terms.end)):
+                if stub and floating[k].date() - schedule[k - (k < 0)] != 28:
+                    floating[k] = on_the_index_term[k]
         swap = ql.Swap(fixed, floating) if terms.side == "pay" else ql.Swap(floating, fixed)
         swap.setPricingEngine(self.engine)
         return swap

@@ -19,7 +19,7 @@ from tiie_engine.curves.newton import NewtonBuilder
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import dates_28d
-from tiie_engine.errors import CurveError
+from tiie_engine.errors import CurveError, UnfitQuoteError
 from tiie_engine.market.instruments import instrument
 
 OVERNIGHT, ONE_PERIOD = "MXN.DEPO.ON", "TIIE28.IRS.1x1"
@@ -103,7 +103,9 @@ class GridBuilder:
         discount = (1 - np.cumsum(steps * before)) / grown
         if not (discount > 0).all():
             name = self._swaps[np.searchsorted(self._periods, np.argmin(discount > 0) + 1)]
-            raise CurveError(f"no positive discount factor reprices {name} at {levels[name]:.10g}")
+            raise UnfitQuoteError(
+                name, f"no positive discount factor reprices {name} at {levels[name]:.10g}"
+            )
         pillars = np.concatenate([[1], dates_28d(0, len(discount))[1:]])
         logs = np.concatenate([[-np.log1p(levels[OVERNIGHT] / PERCENT_YEAR)], np.log(discount)])
         method = "valmer" if self._method == "valmer" else "log_linear"

@@ -27,7 +27,9 @@ class MarketJacobian:
     @classmethod
     def parallel(cls, market: FittedMarket) -> "MarketJacobian":
         """One direction: every outright rate up a basis point."""
-        kinds = {name: instrument(name).kind for name in market.levels}
+        kinds = {
+            name: instrument(name).kind for name in market.levels.keys() - market.spreads.keys()
+        }
         return cls(market, {n: np.array([k.bump]) for n, k in kinds.items() if k.outright}, 1)
 
     def of_level(self, name: str) -> Floats:
@@ -49,7 +51,7 @@ class MarketJacobian:
         return self.market.projection(index).growth_sensitivities(start, end, sensitivities, scale)
 
     def of_interest(self, index: str, start: Ints, end: Ints) -> Floats:
-        grown, first, last = self.market.unfixed(index, start, end)
+        grown, first, last, _ = self.market.unfixed(index, start, end)
         return self.of_growth(index, first, last, grown)
 
     def of_log_fx(self, currency: str) -> Floats:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,28 @@ from tiie_engine.curves.formula import FormulaCurve
 from tiie_engine.curves.plan import Plan, make_plan
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.dates.days import PERIOD, to_date
-from tiie_engine.errors import CurveError
+from tiie_engine.dates.schedules import schedule_28d
+from tiie_engine.errors import CurveError, UnfitQuoteError
 from tiie_engine.market.conventions import INDICES, Conventions
 from tiie_engine.market.currencies import CURRENCIES, SPOT_QUOTES, spot_quote
 from tiie_engine.market.fixings import Fixings
+
+_MOST_UNFIT = 3
+
+
+class Unfixed(NamedTuple):
+    """Floating periods, as far as fixings decide them. Days count from today."""
+
+    grown: Floats  # what `principal` has grown to on fixings
+    first: Ints  # the rest is projected from this day
+    last: Ints  # to this one; both are zero if nothing is left
+    principal: Floats  # 1, but for a period that is longer or shorter than its index's term
+
+    def interest(self, projection: Curve) -> Floats:
+        interest = projection.growth(self.first, self.last)
+        interest *= self.grown
+        interest -= self.principal
+        return interest
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,26 +54,44 @@ class FittedMarket:
     good: Mapping[str, Levels] = field(default_factory=dict)  # by curve: the last levels to fit
     fits: Mapping[str, Fit] = field(default_factory=dict)  # by curve: what it was solved from
     plan: Plan | None = None  # None for curves that were given, and not fitted
+    plans: tuple[Plan, ...] = ()  # all that were tried, which the next market may use again
+    unfit: Mapping[str, str] = field(default_factory=dict)  # quotes that would not fit, and why
+    # Futures last quoted on an earlier day, with the spreads that they keep to their fair rates.
+    spreads: Levels = field(default_factory=dict)
 
     @property
     def conventions(self) -> Conventions:
         return self.curve_set.conventions
 
     def recalibrated(
-        self, levels: Levels, fixings: Fixings | None = None, today: int | None = None
+        self,
+        levels: Levels,
+        fixings: Fixings | None = None,
+        today: int | None = None,
+        spreads: Levels | None = None,
     ) -> "FittedMarket":
-        """Refit what depends on whatever changed. A curve that fails keeps its last good levels."""
-        fixings, today, plan = fixings or self.fixings, today or self.today, self.plan
-        if (
-            not plan
-            or (fixings, today) != (self.fixings, self.today)
-            or levels.keys() != plan.quoted
-        ):
-            plan = make_plan(self.curve_set, today, levels, fixings, plan)
-        build = _Build(self, today, levels, fixings)
-        for builder in plan.builders.values():
-            build.add(builder)
-        good = {**self.good, **{name: fit.levels for name, fit in build.fits.items()}}
+        """Refit what depends on whatever changed.
+
+        A few quotes that no curve can reprice are left out. If that is not enough, the curve keeps
+        the last levels that fitted, and is stale.
+        """
+        fixings, today = fixings or self.fixings, today or self.today
+        plans: list[Plan] = []
+
+        def attempt(unfit: dict[str, str]) -> _Build:
+            quoted = frozenset(levels).difference(unfit)
+            last = next(iter(self.plans[len(plans) :]), self.plan)
+            if last and (fixings, today) == (self.fixings, self.today) and quoted == last.quoted:
+                plans.append(last)
+            else:
+                plans.append(make_plan(self.curve_set, today, quoted, fixings, last))
+            return _Build(self, plans[-1], today, levels, fixings, unfit)
+
+        build = first = attempt({})
+        while build.culprits and len(build.unfit) < _MOST_UNFIT:
+            build = attempt(build.unfit | build.culprits)
+        if build.culprits or not build.curves.keys() >= first.curves.keys() | first.failed:
+            build = first
         return FittedMarket(
             self.curve_set,
             today,
@@ -62,18 +99,27 @@ class FittedMarket:
             levels,
             build.curves,
             build.problems,
-            good,
+            {**self.good, **{name: fit.levels for name, fit in build.fits.items()}},
             build.fits,
-            plan,
+            build.plan,
+            tuple(plans),
+            build.unfit,
+            self.spreads if spreads is None else spreads,
         )
 
-    def refitted(self, levels: Levels) -> "FittedMarket":
-        """As `recalibrated`, but raises CurveError where that would fall back on a stale curve."""
-        moved = self.recalibrated(levels)
-        for name, problem in moved.problems.items():
-            if name in self.curves:
-                raise CurveError(f"{name}: {problem}")
+    def refitted(self, levels: Levels, spreads: Levels | None = None) -> "FittedMarket":
+        """As `recalibrated`, but raises CurveError where that would leave a quote unused."""
+        moved = self.recalibrated(levels, spreads=spreads)
+        for name, problem in (*moved.problems.items(), *moved.unfit.items()):
+            if name in self.curves or name in moved.unfit.keys() - self.unfit.keys():
+                raise CurveError(f"{self.curve_set.built_by(name) or name}: {problem}")
         return moved
+
+    def left_out(self, curve: str) -> dict[str, str]:
+        """Each of a curve's quotes that it does not use, and why."""
+        planned = self.plan.left_out.get(curve, {}) if self.plan else {}
+        unfit = self.unfit.items()
+        return {**planned, **{q: why for q, why in unfit if self.curve_set.built_by(q) == curve}}
 
     @property
     def fitted_levels(self) -> dict[str, float]:
@@ -142,16 +188,24 @@ class FittedMarket:
         derived = self.is_derived(index)
         return self.fixings.accrued(index, self.today, start, end, derive_ahead=derived)
 
-    def unfixed(self, index: str, start: Ints, end: Ints) -> tuple[Floats, Ints, Ints]:
-        """What 1 has grown to on fixings, and the days from today between which to project."""
+    def unfixed(self, index: str, start: Ints, end: Ints) -> Unfixed:
         grown, until = self.accrued(index, start, end)
-        open_ = (until < end) & ~np.isnan(grown)
-        return grown, np.where(open_, until - self.today, 0), np.where(open_, end - self.today, 0)
+        open_, principal = (until < end) & ~np.isnan(grown), np.ones(len(start))
+        if not INDICES[index].overnight:
+            # A stub or a long FRA fixes on the index's own term, so it is projected on that term.
+            odd = open_ & self.conventions.are_odd(start, end)
+            if odd.any():
+                calendar = self.fixings.calendar(index)
+                term = schedule_28d(calendar.following(start), calendar, "following")
+                principal = np.where(odd, (end - start) / (term.end - term.start), 1.0)
+                grown = grown * principal
+                until, end = np.where(odd, term.start, until), np.where(odd, term.end, end)
+        first, last = (np.where(open_, days - self.today, 0) for days in (until, end))
+        return Unfixed(grown, first, last, principal)
 
     def interest(self, index: str, start: Ints, end: Ints) -> Floats:
         """What a floating period pays on a notional of 1."""
-        grown, first, last = self.unfixed(index, start, end)
-        return grown * self.projection(index).growth(first, last) - 1
+        return self.unfixed(index, start, end).interest(self.projection(index))
 
     def why_not(
         self, currency: str, pay: int, index: str | None = None, start: int = 0, end: int = 0
@@ -190,7 +244,8 @@ class FittedMarket:
                 carry = self.discount(currency).discount(wait) / self.discount("MXN").discount(wait)
                 levels[name] = self.fx_rate(currency) * float(carry[0])
         curves = {name: curve.rolled_forward(days) for name, curve in self.curves.items()}
-        return FittedMarket(self.curve_set, today, self.fixings.updated(assumed), levels, curves)
+        fixings = self.fixings.updated(assumed)
+        return FittedMarket(self.curve_set, today, fixings, levels, curves, spreads=self.spreads)
 
     def with_curves(self, changed: Curves) -> "FittedMarket":
         """Some curves replaced outright, with any curve that a formula derives from them."""
@@ -201,23 +256,40 @@ class FittedMarket:
                 curves[name] = FormulaCurve.over(
                     changed[source], self.today, self.fixings.calendar("TIIE28")
                 )
-        return replace(self, curves=curves, fits={}, plan=None)
+        return replace(self, curves=curves, fits={}, plan=None, plans=())
 
 
 class _Build:
     """One pass over a plan."""
 
-    def __init__(self, last: FittedMarket, today: int, levels: Levels, fixings: Fixings) -> None:
+    def __init__(
+        self,
+        last: FittedMarket,
+        plan: Plan,
+        today: int,
+        levels: Levels,
+        fixings: Fixings,
+        unfit: dict[str, str],
+    ) -> None:
+        """`unfit` are the quotes that the plan has been made without."""
         self._last, self._today, self._levels, self._fixings = last, today, levels, fixings
+        self.plan, self.unfit = plan, unfit
         self.curves: dict[str, Curve] = {}
         self.fits: dict[str, Fit] = {}
         self.problems: dict[str, str] = {}
+        self.culprits: dict[str, str] = {}  # the quote on which each failure is blamed, and why
+        self.failed: set[str] = set()  # the curves of those quotes
+        for builder in plan.builders.values():
+            self._add(builder)
 
-    def add(self, builder: Builder) -> None:
+    def _add(self, builder: Builder) -> None:
         levels = {name: self._levels[name] for name in builder.quotes}
         try:
             self._fit(builder, levels)
         except CurveError as error:
+            if isinstance(error, UnfitQuoteError) and error.quote in levels:
+                self.culprits[error.quote] = str(error)
+                self.failed.update(builder.names)
             self._fall_back(builder, levels, str(error))
             return
         for name in builder.needs:
@@ -251,7 +323,8 @@ class _Build:
         if good.keys() == levels.keys():
             builders = [failed]
         else:
-            plan = make_plan(last.curve_set, self._today, good, self._fixings, last.plan)
+            quoted = {*good, *(quote for fit in self.fits.values() for quote in fit.levels)}
+            plan = make_plan(last.curve_set, self._today, quoted, self._fixings, last.plan)
             builders = [b for b in plan.builders.values() if set(b.names) <= set(failed.names)]
         for builder in builders:
             try:

@@ -5,21 +5,22 @@ term of each equation is exp(exponents @ x), and a step is two small matrix prod
 """
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from tiie_engine.arrays import Bools, Floats, Ints
+from tiie_engine.curves.borrowed import BorrowedShape
 from tiie_engine.curves.curve import Curve, max_day_for
 from tiie_engine.curves.equations import Equation, Terms
 from tiie_engine.curves.fit import Curves, Fit, Levels, Sensitivities
 from tiie_engine.curves.interpolation import interpolate
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import SPAN
-from tiie_engine.errors import CurveError
-from tiie_engine.market.families import RATE
+from tiie_engine.errors import CurveError, UnfitQuoteError
+from tiie_engine.market.families import RATE, SPREAD
 from tiie_engine.market.instruments import instrument
 
 # Convergence is quadratic: after a step this small the error is below rounding, so the answer
@@ -28,15 +29,25 @@ _SMALL_STEP = 2e-9
 _ROUNDING = 2e-15
 _MOST_STEPS = 60
 _FACTORS = 4
+_ABSURD = 5.0  # percentage points from the median of its family
 
 
 class NewtonBuilder:
-    def __init__(self, today: int, methods: Mapping[str, str], equations: list[Equation]) -> None:
-        """`methods` maps each curve to build to its interpolation."""
-        self.today, self._methods = today, methods
+    def __init__(
+        self,
+        today: int,
+        methods: Mapping[str, str],
+        equations: list[Equation],
+        shapes: Mapping[str, BorrowedShape] | None = None,
+    ) -> None:
+        """By curve, `methods` gives its interpolation and `shapes` any pillars that it borrows."""
+        self.today, self._methods, self._shapes = today, methods, shapes or {}
         self._equations = sorted(equations, key=lambda equation: equation.pillar)
         self.names = tuple(methods)
-        self.needs = tuple(sorted({c for e in equations for c in e.curves} - set(methods)))
+        used = {curve for each in equations for curve in each.curves}
+        self.needs = tuple(
+            sorted(used.union(s.source for s in self._shapes.values()) - set(methods))
+        )
         self._days = np.array([equation.pillar - today for equation in self._equations])
         self._own = {
             name: np.flatnonzero([equation.curve == name for equation in self._equations])
@@ -68,16 +79,38 @@ class NewtonBuilder:
             mine = curve_of == k + 1
             self._factors[name] = np.where(mine, day_of, 0), np.sign(products) * mine * 1.0
         self._exponents = np.zeros((len(products), len(self._days)))
+        self._on_pillars: dict[str, Floats] = {}  # for a curve that borrows: by all its pillars
         for name, own in self._own.items():
-            pillars = self._days[own]
+            pillars = self._pillars(name)
             basis = interpolate(
                 self._methods[name],
                 pillars,
-                np.eye(len(own)),
+                np.eye(len(pillars)),
                 max_day_for(self.today, int(pillars[-1])),
             )
-            self._exponents[:, own] = self._gather(name, basis)
+            exponents = self._gather(name, basis)
+            if name in self._shapes:
+                self._on_pillars[name] = exponents
+                exponents = exponents @ self._shapes[name].from_own
+            self._exponents[:, own] = exponents
         self._in_range = 1 + 0 * self._exponents.sum(axis=1)  # NaN for a product out of reach
+
+    def _pillars(self, curve: str) -> Ints:
+        return (
+            self._shapes[curve].pillars if curve in self._shapes else self._days[self._own[curve]]
+        )
+
+    def _at_pillars(self, curve: str, unknowns: Floats, bends: Mapping[str, Floats]) -> Floats:
+        """A curve's logs, or their derivatives, from those of the unknowns."""
+        own = unknowns[self._own[curve]]
+        return self._shapes[curve].from_own @ own + bends[curve] if curve in bends else own
+
+    def _from_upstream(self, daily: Callable[[str], Floats]) -> tuple[Floats, dict[str, Floats]]:
+        """What the curves built before add to each exponent, and the shapes borrowed from them."""
+        bends = {name: shape.shape(daily(shape.source)) for name, shape in self._shapes.items()}
+        parts = [self._gather(name, daily(name)) for name in self.needs]
+        parts += [self._on_pillars[name] @ bend for name, bend in bends.items()]
+        return sum(parts[1:], parts[0]), bends
 
     def _coded(self, terms: Terms, curves: tuple[str, ...]) -> Ints:
         length = max([np.size(terms.weight), *(np.size(days) for _, days, _ in terms.factors)])
@@ -97,11 +130,10 @@ class NewtonBuilder:
     def fit(self, levels: Levels, upstream: Curves, last: Fit | None) -> Fit:
         scales = np.array([1.0, *(levels[name] for name in self.quotes)])
         weights = (self._belongs * scales[self._row_scale]) @ self._weights
-        known = self._in_range
+        known, bends = self._in_range, dict[str, Floats]()
         if self.needs:
-            known = known * np.exp(
-                sum(self._gather(name, upstream[name].daily_log) for name in self.needs)
-            )
+            exponents, bends = self._from_upstream(lambda name: upstream[name].daily_log)
+            known = known * np.exp(exponents)
             weights *= known
         if np.isnan(known.sum()):
             raise self._out_of_reach(np.isnan(known))
@@ -114,8 +146,13 @@ class NewtonBuilder:
             if solved is None:
                 solved = self._from_cold(weights, levels)
         curves = {
-            name: Curve.through(self.today, self._methods[name], self._days[own], solved[own])
-            for name, own in self._own.items()
+            name: Curve.through(
+                self.today,
+                self._methods[name],
+                self._pillars(name),
+                self._at_pillars(name, solved, bends),
+            )
+            for name in self.names
         }
         return Fit(
             self, levels, upstream, curves, partial(self._propagate, weights, known, solved, curves)
@@ -131,7 +168,11 @@ class NewtonBuilder:
     def _warm(self, last: Fit) -> Floats:
         start = np.empty(len(self._days))
         for name, own in self._own.items():
-            start[own] = last.curves[name].log_discounts
+            start[own] = (
+                last.curves[name].daily_log[self._days[own]]
+                if name in self._shapes
+                else last.curves[name].log_discounts
+            )
         return start
 
     def _from_cold(self, weights: Floats, levels: Levels) -> Floats:
@@ -144,8 +185,10 @@ class NewtonBuilder:
         culprit = bisect_left(
             range(1, len(start)), True, key=lambda count: self._solve(weights, start, count) is None
         )
-        name = self._equations[culprit].instrument
-        raise CurveError(f"no positive discount factor reprices {name} at {levels[name]:.10g}")
+        name = _absurd(self._equations, levels) or self._equations[culprit].instrument
+        raise UnfitQuoteError(
+            name, f"no positive discount factor reprices {name} at {levels[name]:.10g}"
+        )
 
     def _solve(self, weights: Floats, start: Floats, count: int) -> Floats | None:
         """Solve the first `count` equations for the first `count` pillars."""
@@ -179,11 +222,24 @@ class NewtonBuilder:
         of_scales = np.concatenate([np.zeros_like(of_levels[:1]), of_levels])
         by_row = self._weights @ (products * known)
         residual_moves = (self._belongs * by_row) @ of_scales[self._row_scale]
-        for name in self.needs:
-            residual_moves += (weights * products) @ self._gather(
-                name, sensitivities.of_curve(name)
-            )
+        bends: dict[str, Floats] = {}
+        if self.needs:
+            exponents, bends = self._from_upstream(sensitivities.of_curve)
+            residual_moves += (weights * products) @ exponents
         moved = -np.linalg.solve((weights * products) @ self._exponents, residual_moves)
         return {
-            name: curves[name].daily_sensitivities(moved[own]) for name, own in self._own.items()
+            name: curves[name].daily_sensitivities(self._at_pillars(name, moved, bends))
+            for name in self.names
         }
+
+
+def _absurd(equations: list[Equation], levels: Levels) -> str | None:
+    """When curves are solved together, the first equation to fail may be another quote's."""
+    quotes = [instrument(each.instrument) for each in equations]
+    gaps = {
+        quote.name: levels[quote.name]
+        - np.median([levels[q.name] for q in quotes if q.family is quote.family])
+        for quote in quotes
+        if quote.kind in (RATE, SPREAD)
+    }
+    return next((name for name, gap in gaps.items() if abs(gap) > _ABSURD), None)

@@ -4,12 +4,17 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
-from tiie_engine.curves.equations import Context, Equation, UnusableError, equation
+import numpy as np
+
+from tiie_engine.curves.borrowed import BorrowedShape
+from tiie_engine.curves.curve import max_day_for
+from tiie_engine.curves.equations import Context, Equation
 from tiie_engine.curves.fit import Builder, Curves, Fit, Levels
 from tiie_engine.curves.formula import FormulaCurve
 from tiie_engine.curves.grid import ONE_PERIOD, GridBuilder
 from tiie_engine.curves.newton import NewtonBuilder
 from tiie_engine.curves.sets import CurveSet
+from tiie_engine.curves.usable import equations_for, prune
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.days import to_date
 from tiie_engine.market.fixings import Fixings
@@ -61,11 +66,14 @@ def make_plan(
             key = (today, name, *quotes, fixing)
             builders[key] = known.get(key) or GridBuilder(today, name, spec.grid, quotes, fixing)
             continue
-        usable, left_out[name] = _equations(
+        usable, left_out[name] = equations_for(
             quotes, Context(curve_set, name, today, quoted, fixings)
         )
         if usable:
             equations[name] = usable
+    on_a_grid = {name for builder in builders.values() for name in builder.names}
+    if not on_a_grid:  # a grid curve has no equations to say how far it reaches
+        prune(today, equations, left_out)
     for name, spec in curve_set.curves.items():
         if name not in equations and spec.formula and spec.formula in equations:
             key, calendar = (today, name), fixings.calendar("TIIE28")
@@ -74,33 +82,44 @@ def make_plan(
         members = [each for name in group for each in equations[name]]
         # A future that has begun to accrue holds fixings in its first weight.
         key = (today, *group, *((each.instrument, each.terms[0].weight) for each in members))
+        shapes = _borrowed_shapes(curve_set, today, group, equations)
+        key = (key, *(tuple(shape.pillars) for shape in shapes.values()))
         methods = {name: curve_set.curves[name].interpolation for name in group}
-        builders[key] = known.get(key) or NewtonBuilder(today, methods, members)
+        builders[key] = known.get(key) or NewtonBuilder(today, methods, members, shapes)
     return Plan(frozenset(quoted), _in_order(builders), left_out)
 
 
-def _equations(quotes: list[str], context: Context) -> tuple[list[Equation], dict[str, str]]:
-    by_pillar: dict[int, Equation] = {}
-    left_out = {}
-    for name in quotes:
-        try:
-            made = equation(instrument(name), context)
-        except UnusableError as why:
-            left_out[name] = str(why)
-            continue
-        holder = by_pillar.setdefault(made.pillar, made)
-        if holder is not made:
-            left_out[name] = f"ends on the same day as {holder.instrument}"
-    return list(by_pillar.values()), left_out
+def _borrowed_shapes(
+    curve_set: CurveSet, today: int, group: tuple[str, ...], equations: Mapping[str, list[Equation]]
+) -> dict[str, BorrowedShape]:
+    """For a curve that has both quotes and a formula, if its source can be built before it."""
+    shapes = {}
+    for name in group:
+        source = curve_set.curves[name].formula
+        if source and source in equations and _reaches(equations)[source].isdisjoint(group):
+            own, theirs = (
+                np.array([each.pillar - today for each in equations[curve]])
+                for curve in (name, source)
+            )
+            max_day = max_day_for(today, int(theirs.max()))
+            if shape := BorrowedShape.between(source, own, theirs, max_day):
+                shapes[name] = shape
+    return shapes
 
 
-def _groups(equations: Mapping[str, list[Equation]]) -> list[tuple[str, ...]]:
-    """Curves that depend on each other, directly or not, form one group."""
+def _reaches(equations: Mapping[str, list[Equation]]) -> dict[str, set[str]]:
+    """For each curve, itself and all that it depends on, directly or not."""
     reaches = {name: {name}.union(*(e.curves for e in own)) for name, own in equations.items()}
     for via in reaches:
         for reached in reaches.values():
             if via in reached:
                 reached |= reaches[via]
+    return reaches
+
+
+def _groups(equations: Mapping[str, list[Equation]]) -> list[tuple[str, ...]]:
+    """Curves that depend on each other, directly or not, form one group."""
+    reaches = _reaches(equations)
     groups = (tuple(b for b in reaches if b in reaches[a] and a in reaches[b]) for a in reaches)
     return list(dict.fromkeys(groups))
 

@@ -122,6 +122,13 @@ class CurveSet:
         )
         return replace(self, conventions=conventions)
 
+    def built_by(self, quote: str) -> str | None:
+        """The curve whose families include this quote's, if there is one."""
+        for name, spec in self.curves.items():
+            if quote.startswith(tuple(f"{family}." for family in spec.quotes)):
+                return name
+        return None
+
     def _check_uses(self) -> None:
         if "MXN" not in self.discount:
             raise CurveError('discount: name the curve that discounts pesos, as MXN = "NAME"')

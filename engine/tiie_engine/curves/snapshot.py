@@ -30,7 +30,7 @@ def snapshot(market: FittedMarket, name: str) -> dict[str, Any]:
         "status": "stale" if name in market.problems else "live",
         "reason": market.problems.get(name),
         "quotes": dict(fit.levels) if fit else {},
-        "left_out": dict(market.plan.left_out.get(name, {})) if market.plan else {},
+        "left_out": market.left_out(name),
     }
     if (
         SPOT in market.levels

@@ -86,6 +86,12 @@ class MarketView:
         old = before._market.curves if before else {}
         return [name for name, curve in self._market.curves.items() if old.get(name) is not curve]
 
+    @property
+    def left_out(self) -> dict[str, str]:
+        """Each quote that its curve cannot use, and why."""
+        market = self._market
+        return {q: why for curve in self.curves for q, why in market.left_out(curve).items()}
+
     def quotes_of(self, curve: str) -> Mapping[str, float]:
         """The levels that it is built on."""
         fit = self._market.fits.get(curve)
@@ -94,7 +100,7 @@ class MarketView:
     def identity_of(self, curve: str) -> Hashable:
         """Equal for two markets only if that curve's snapshots are."""
         market = self._market
-        left_out = market.plan.left_out.get(curve, {}) if market.plan else {}
+        left_out = market.left_out(curve)
         return market.today, market.curves.get(curve), self.problems.get(curve), *left_out.items()
 
     def snapshot(self, curve: str) -> dict[str, Any]:

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from datetime import date
 
-from tiie_engine.arrays import Ints
-from tiie_engine.dates.calendars import Calendar, Roll, joint_calendar
+import numpy as np
+
+from tiie_engine.arrays import Bools, Ints
+from tiie_engine.dates.calendars import ROLLS, Calendar, Roll, joint_calendar
+from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import Schedule, schedule_28d
 from tiie_engine.market.currencies import Currency
 
@@ -30,6 +33,7 @@ INDICES = {
     )
 }
 FX_CENTRES = ("MX", "FED")
+_MOST_DAYS_ADJUSTED = 7
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +67,24 @@ class Conventions:
         """A trade's periods between consecutive unadjusted dates."""
         calendar = self.calendar(*centres)
         return schedule_28d(bounds[:-1], calendar, self.roll(roll), payment_lag, bounds[1:])
+
+    def are_odd(self, start: Ints, end: Ints) -> Bools:
+        """Which periods are not of 28 days, nor were before their ends were adjusted."""
+        odd: Bools = end - start != PERIOD
+        near = odd & (np.abs(end - start - PERIOD) <= _MOST_DAYS_ADJUSTED)
+        for centres in (("MX",), FX_CENTRES, (*FX_CENTRES, "LONDON")):
+            if not len(left := np.flatnonzero(near & odd)):
+                break
+            calendar, shifts = (
+                self.calendar(*centres),
+                np.arange(-_MOST_DAYS_ADJUSTED, _MOST_DAYS_ADJUSTED),
+            )
+            unadjusted = start[left] + shifts[:, None]
+            for roll in ROLLS:
+                starts = calendar.adjust(unadjusted, roll) == start[left]
+                ends = calendar.adjust(unadjusted + PERIOD, roll) == end[left]
+                odd[left] &= ~(starts & ends).any(axis=0)
+        return odd
 
     def fx_spot(self, today: int) -> int:
         return self.calendar(*FX_CENTRES).advance(today, 2)

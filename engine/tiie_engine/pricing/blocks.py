@@ -11,7 +11,7 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.jacobian import MarketJacobian
-from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.market import FittedMarket, Unfixed
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
@@ -49,7 +49,7 @@ class Coupons:
             positions,
         )
         # Fixings change a few times a day and curves on every tick, so this is worth keeping.
-        self._unfixed: dict[bool, WeakKeyDictionary[Fixings, tuple[Floats, Ints, Ints]]] = {
+        self._unfixed: dict[bool, WeakKeyDictionary[Fixings, Unfixed]] = {
             on_formula: WeakKeyDictionary() for on_formula in (False, True)
         }
 
@@ -66,7 +66,7 @@ class Coupons:
         discounts = market.discount(self.currency).discount(self.periods.pay - market.today)
         return discounts if self.currency == "MXN" else discounts * market.fx_rate(self.currency)
 
-    def _projected(self, index: str, market: FittedMarket) -> tuple[Floats, Ints, Ints]:
+    def _projected(self, index: str, market: FittedMarket) -> Unfixed:
         known = self._unfixed[market.on_formula]
         if market.fixings not in known:
             known[market.fixings] = market.unfixed(index, self.periods.start, self.periods.end)
@@ -76,11 +76,7 @@ class Coupons:
         """Before discounting."""
         if self.index is None:
             return 1.0
-        grown, first, last = self._projected(self.index, market)
-        interest = market.projection(self.index).growth(first, last)
-        interest *= grown
-        interest -= 1
-        return interest
+        return self._projected(self.index, market).interest(market.projection(self.index))
 
     def values(self, market: FittedMarket) -> Floats:
         return self.amounts(market) * self._discounts(market)
@@ -94,7 +90,7 @@ class Coupons:
         if self.currency != "MXN":
             sensitivities += np.outer(values, jacobian.of_log_fx(self.currency))
         if self.index:
-            grown, first, last = self._projected(self.index, market)
+            grown, first, last, _ = self._projected(self.index, market)
             sensitivities += jacobian.of_growth(
                 self.index, first, last, grown * self._discounts(market)
             )
@@ -125,7 +121,7 @@ class Securities:
     def inputs(self, market: FittedMarket) -> Hashable:
         levels = tuple(map(market.levels.get, self._levels))
         curves = tuple(map(market.curves.get, sorted(self.declared.curves(market))))
-        return market.fixings, levels, curves
+        return market.fixings, levels, curves, tuple(map(market.spreads.get, self._levels))
 
     def values(self, market: FittedMarket) -> Floats:
         return np.array([security.price(market) for security in self._securities])

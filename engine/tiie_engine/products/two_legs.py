@@ -87,6 +87,12 @@ class TwoLegs(Product):
         self.receive.validate("receive", self.periods)
         self.pay.validate("pay", self.periods)
 
+    @property
+    def _centres(self) -> tuple[str, ...]:
+        both = self.receive, self.pay
+        centres = FX_CENTRES if any(leg.currency == "USD" for leg in both) else ("MX",)
+        return (*centres, "LONDON") if any(leg.index == "LIBOR1M" for leg in both) else centres
+
     def _one_currency(self, *, floating: bool) -> None:
         TwoLegs._validate(self)
         require(
@@ -105,11 +111,7 @@ class TwoLegs(Product):
 
     def legs(self, conventions: Conventions) -> list[Leg]:
         both = (("receive", 1, self.receive), ("pay", -1, self.pay))
-        centres: tuple[str, ...] = (
-            FX_CENTRES if any(leg.currency == "USD" for _, _, leg in both) else ("MX",)
-        )
-        if any(leg.index == "LIBOR1M" for _, _, leg in both):
-            centres = (*centres, "LONDON")
+        centres = self._centres
         bounds = dates_28d(to_day(self.start), self.periods)
         return [
             Leg.interest(
@@ -172,14 +174,19 @@ class CrossCurrencySwap(TwoLegs):
     payment_lag: business days from the end of a period to its payment.
     exchange: when the notionals change hands: at "both" ends, only the "final" one, or "none". The
         book lends the notional of the leg that it receives, and borrows the other.
+    principal_lag: business days from the end of the last period to the final exchange. It is
+        `payment_lag` unless given, so that the notionals go with the last coupons.
     """
 
     product = "cross_currency_swap"
 
     exchange: Literal["both", "final", "none"] = "both"
+    principal_lag: int | None = None
 
     def _validate(self) -> None:
         TwoLegs._validate(self)
+        if self.principal_lag is not None:
+            require_count(self, "principal_lag", 5, least=0)
         require_choice("exchange", self.exchange, ("both", "final", "none"))
         require(
             self.pay.currency != self.receive.currency,
@@ -191,11 +198,13 @@ class CrossCurrencySwap(TwoLegs):
     def legs(self, conventions: Conventions) -> list[Leg]:
         legs = TwoLegs.legs(self, conventions)
         made = slice({"both": 0, "final": 1, "none": 2}[self.exchange], None)
+        lag = self.payment_lag if self.principal_lag is None else self.principal_lag
+        final = conventions.calendar(*self._centres).advance(int(legs[0].periods.end[-1]), lag)
         return legs + [
             Leg.payments(
                 f"{leg.name} notional",
                 leg.currency,
-                [leg.periods.start[0], leg.periods.pay[-1]][made],
+                [leg.periods.start[0], final][made],
                 (np.array([-1, 1]) * leg.notional[0])[made],
             )
             for leg in legs

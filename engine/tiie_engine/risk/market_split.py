@@ -35,13 +35,7 @@ def split_market(exposure: Exposure, opening: FittedMarket | None) -> MarketSpli
         np.nan_to_num(_held_ladder(replace(exposure, market=market), quotes))
         for market in (opening, live)
     )
-    builds = {
-        q: name
-        for name, spec in live.curve_set.curves.items()
-        for q in quotes
-        if instrument(q).family.name in spec.quotes
-    }
-    builds |= {q: name for name, fit in live.fits.items() for q in fit.levels if q not in builds}
+    builds = {q: curve for q in quotes if (curve := live.curve_set.built_by(q))}
     curves = ["FX" if name == SPOT else builds.get(name, "marks") for name in quotes]
     return MarketSplit(quotes, curves, start * moves, (end - start) @ moves / 2)
 

@@ -46,15 +46,19 @@ class Scenario:
             for q in b.quotes
         }
         levels = {
-            name: level for name, level in market.levels.items() if name not in failing
+            name: level
+            for name, level in market.levels.items()
+            if name not in failing and name not in market.unfit
         } | market.fitted_levels
         for pattern in self.shifts:
             if not any(fnmatchcase(name, pattern) for name in levels):
                 raise CurveError(f"shifts: {pattern!r} matches no quoted instrument")
-        today = to_date(market.today)
+        today, spreads = to_date(market.today), dict(market.spreads)
         for name in levels:
             quote = instrument(name)
             bumps = sum(size for pattern, size in self.shifts.items() if fnmatchcase(name, pattern))
+            if name in spreads:  # it follows the curves, so only a shift of its own moves it too
+                spreads[name] += bumps * quote.kind.bump
             if quote.kind.outright:
                 bumps += self.parallel
             if quote.kind.outright and self.steepener:
@@ -62,7 +66,7 @@ class Scenario:
                     np.interp(quote.days(today), (_TWO_YEARS, _TEN_YEARS), (-0.5, 0.5))
                 )
             levels[name] += bumps * quote.kind.bump
-        return market.refitted(levels)
+        return market.refitted(levels, spreads)
 
 
 STANDARD_SCENARIOS = {
