@@ -3,7 +3,7 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from deploy.kafka.broker import cluster, missing_tools
 from tests.support.instance import on
@@ -18,6 +18,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failed run takes many minutes
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

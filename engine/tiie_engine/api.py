@@ -74,12 +74,16 @@ class Market:
         fixings: FixingHistory | None = None,
         closures: Collection[dt.date] = (),
     ) -> "Market":
-        """The market that published `curve` events describe. It gives the service's own NPVs."""
+        """The market that the curves topic's events describe. It gives the service's own NPVs.
+
+        It estimates fixings that are just overdue, as the service does: see `estimated_fixings`.
+        """
+        events = list(events)
         snapshots = [event for event in events if event.get("type") == "curve"]
         if not snapshots:
             raise CurveError("there is no curve event to load")
         curve_set = _curve_set(curves or snapshots[-1]["curve_set"], closures)
-        return cls._of(load_snapshots(snapshots, curve_set, _fixings(curve_set, fixings)))
+        return cls._of(load_snapshots(events, curve_set, _fixings(curve_set, fixings)))
 
     @classmethod
     def _of(cls, fitted: FittedMarket) -> "Market":
@@ -107,6 +111,14 @@ class Market:
         """Each quote that its curve does not use, and why."""
         fitted = self._fitted
         return {q: why for curve in fitted.curves for q, why in fitted.left_out(curve).items()}
+
+    @property
+    def estimated_fixings(self) -> dict[str, dict[dt.date, float]]:
+        """In percent, by index and date. Only a market from snapshots has any."""
+        every = self._fitted.fixings.estimates.items()
+        return {
+            index: {to_date(day): rate for day, rate in rates.items()} for index, rates in every
+        }
 
     def discount_factor(self, curve: str, date: dt.date) -> float:
         """What 1 paid on that date is worth on the valuation date."""

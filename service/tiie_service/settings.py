@@ -79,6 +79,12 @@ class Settings(BaseSettings):
     max_points_jump: PositiveFloat = Field(
         _QUOTES.max_points_jump, description="The same for FX points"
     )
+    suspect_gap: PositiveFloat = Field(
+        _QUOTES.suspect_gap, description="Percentage points between a tenor and its neighbours"
+    )
+    hold_suspects: bool = Field(
+        _QUOTES.hold_suspects, description="Hold a suspect quote back, as a jump is"
+    )
     max_quote_age: PositiveFloat = Field(
         _QUOTES.max_age, description="Seconds after which a source is silent and a level old"
     )
@@ -205,6 +211,8 @@ class Settings(BaseSettings):
             self.max_quote_age,
             self.max_instruments,
             self.max_sources,
+            self.suspect_gap,
+            self.hold_suspects,
         )
         history = max(_PORTFOLIO.history_days, self.margin_lookback + self.margin_horizon)
         limits = TradeLimits(self.max_books, self.max_trades)

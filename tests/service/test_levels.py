@@ -51,8 +51,9 @@ def test_a_last_level_stays_in_use_and_is_flagged_as_old():
 def test_a_fat_finger_moves_nothing(name, slip):
     run = Run("cme").feed(*opening("cme"), swap())
     level = run.level(name)
-    assert [event["type"] for event in run.feed(quote(name, slip)).new] == ["rejected"]
-    assert run.reasons == ["held_jump"]
+    before = run.book
+    assert run.feed(quote(name, slip)).reasons == ["held_jump"]
+    assert (run.book["npv"], run.fresh("curve"), run.fresh("trade_pnl")) == (before["npv"], [], [])
     assert run.revaluer.portfolio.held_quotes() == {name: slip}
     assert not run.feed(quote(name, level)).revaluer.portfolio.held_quotes()
     assert run.feed(quote(name, slip)).reasons == ["held_jump"]
@@ -68,11 +69,11 @@ def test_a_jump_counts_once_it_is_confirmed(confirmation):
     assert not run.reasons
 
 
-@pytest.mark.parametrize("slip", [0.0787, 0.787, 78.7])
-def test_overnight_only_a_slipped_decimal_point_is_held(slip):
+@pytest.mark.parametrize("slip", [0.0787, 0.787, 10.87, 78.7])
+def test_a_days_first_quote_is_guarded_too(slip):
     run = Run().feed(day(), quote(X, 7.87), day(days(1)), quote(X, slip))
     assert run.reasons == ["held_jump"]
-    assert run.feed(quote(X, 45.0)).level(X) == 45.0
+    assert run.feed(quote(X, 7.9)).level(X) == 7.9
 
 
 def test_a_quote_stamped_next_year_does_not_stop_others_from_ageing():
@@ -86,7 +87,7 @@ def test_a_quote_stamped_next_year_does_not_stop_others_from_ageing():
 def test_a_fixing_whose_decimal_point_has_slipped_needs_confirming():
     run, slip = Run().feed(*opening()), fixing("TIIE28", days(1), 72.8)
     assert run.feed(slip, slip).reasons == ["held_jump"] * 2
-    assert not run.feed(slip | {"confirmed": True}, fixing("FTIIE", days(0), 11.0)).reasons
+    assert not run.feed(slip | {"confirmed": True}, fixing("FTIIE", days(0), 8.5)).reasons
 
 
 def test_the_jump_is_a_setting():

@@ -183,10 +183,12 @@ def test_trades_wait_unpriced_for_the_day_and_then_for_the_market():
 def test_pnl_is_not_lost_over_a_close_at_which_a_trade_was_unpriced():
     ois = swap(start=days(-29), fixed_rate=6.0)  # pays tomorrow
     whole = Run().feed(*opening(), ois)
-    total = sum(whole.feed(*next_day(days(n), days(n - 1))).book["pnl"] for n in (1, 2))
-    run = Run().feed(*opening(), ois, day(TOMORROW))
+    total = sum(
+        whole.feed(*next_day(days(n), days(was))).book["pnl"] for was, n in ((0, 7), (7, 8))
+    )
+    run = Run().feed(*opening(), ois, day(days(7)))  # too late for its fixings to be estimated
     assert run.book == run.book | {"unpriced": 1, "npv": 0, "pnl": 0, "opening_npv": 0}
-    assert run.feed(day(days(2))).restart().feed(*next_day(days(2))).book["pnl"] == pytest.approx(
+    assert run.feed(day(days(8))).restart().feed(*next_day(days(8))).book["pnl"] == pytest.approx(
         total, abs=0.02
     )
     assert run.book["cash"] > 50_000
@@ -437,11 +439,11 @@ def test_a_strip_stays_priced_long_after_its_first_series_has_expired():
 
 
 def test_a_correction_survives_a_close_at_which_the_trade_was_unpriced():
-    ois, corrected = swap(start=days(-29)), fixing("FTIIE", days(-5), 9.0)
-    whole = through(through(Run().feed(*opening(), ois), 1, 2).feed(corrected), 3)
-    run = through(Run().feed(*opening(), ois), 1).feed(day(days(2)), corrected)
+    ois, corrected = swap(start=days(-29)), fixing("FTIIE", days(-5), 8.5)
+    whole = through(through(Run().feed(*opening(), ois), 1, 8).feed(corrected), 9)
+    run = through(Run().feed(*opening(), ois), 1).feed(day(days(8)), corrected)
     assert run.book["unpriced"] == 1
-    assert total_pnl(run.feed(*next_day(days(3), TOMORROW)).restart()) == pytest.approx(
+    assert total_pnl(run.feed(*next_day(days(9), TOMORROW)).restart()) == pytest.approx(
         total_pnl(whole), abs=0.03
     )
 

@@ -11,6 +11,7 @@ from tests.support.markets import TODAY, days, market, past_fixings, quotes_for
 from tests.support.portfolio import BOND_QUOTES, as_event, everything
 from tiie_engine import Market, UnpricedError
 from tiie_engine.dates.days import to_date, to_day
+from tiie_engine.facade import WARNINGS
 
 CURVES = "cme"
 QUOTES = quotes_for(CURVES) | BOND_QUOTES
@@ -61,7 +62,7 @@ steps = st.one_of(
         st.sampled_from(["FTIIE", "TIIE28", "SOFR"]),
         st.integers(-30, 4).map(days),
         st.sampled_from([4.0, 7.0, 7.7]),
-    ),
+    ).map(lambda event: event | {"confirmed": True}),
     st.sampled_from(["day", "day", "day without fixings", "close"]),
 )
 
@@ -89,6 +90,7 @@ def ends_of_days(run):
             e["trades"],
             e["unpriced"],
             *e["explain"].values(),
+            sum(2 ** WARNINGS.index(code) for code in e["warnings"]),
         ]
         for e in run.all("book_pnl")
     }
@@ -127,7 +129,8 @@ def test_any_sequence_ends_as_a_build_from_scratch(drawn):
             try:
                 wanted = scratch.npv(trade.terms)
             except UnpricedError:
-                assert published is None
+                warnings = stepped.last("book_pnl", book=trade.book)["warnings"]
+                assert published is None or "estimated_fixing" in warnings
             else:
                 assert published is None or published == pytest.approx(wanted, abs=0.006)
     for book in {book for book, _ in ours}:

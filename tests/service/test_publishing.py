@@ -52,18 +52,23 @@ def test_a_trade_event_prices_that_trade_alone():
 def test_a_failed_fit_keeps_the_values_and_says_that_they_are_stale():
     run = Run().feed(*opening(), swap())
     good, curve = run.book, run.last("curve", curve="FTIIE")
-    run, tally = fed(run, quote("FTIIE.OIS.390x1", 60.0, confirmed=True))
+    long_end = [f"FTIIE.OIS.{n}x1" for n in (130, 195, 260, 390)]  # too many to leave out
+    run, tally = fed(run, *(quote(name, 60.0, confirmed=True) for name in long_end))
     stale = run.last("curve", curve="FTIIE")
     assert (stale["status"], stale["quotes"], tally.failed["FTIIE"]) == (
         "stale",
         curve["quotes"],
         1,
     )
-    assert "FTIIE.OIS.390x1 at 60" in stale["reason"]
+    assert "FTIIE.OIS.130x1 at 60" in stale["reason"]
+    assert "stale_curve" in run.book["warnings"]
     assert (run.book["npv"], run.book["stale_curves"]) == (good["npv"], ["FTIIE", "TIIE28"])
     assert run.last("future_mark")["stale"]
     assert run.restart().feed(swap("b")).trades()["b"] == good["npv"]
-    assert run.feed(quote("FTIIE.OIS.390x1", 8.3, confirmed=True)).book["stale_curves"] == []
+    assert (
+        run.feed(*(quote(name, 8.3, confirmed=True) for name in long_end)).book["stale_curves"]
+        == []
+    )
 
 
 def test_market_moves_are_throttled_on_event_time_and_end_on_the_latest():

@@ -1,6 +1,7 @@
 """What a release stored must open in every later one. The samples are never made again."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,11 +12,13 @@ from tiie_service.errors import SetupError
 from tiie_service.events.inputs import TRADE_MODELS
 from tiie_service.events.outputs import OUTPUTS
 from tiie_service.revaluer import checkpoint
+from tiie_service.revaluer.revaluer import Revaluer
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "format-1"
 INPUT = (SAMPLES / "input.jsonl").read_bytes().splitlines()
 OUTPUT = [json.loads(line) for line in (SAMPLES / "output.jsonl").read_bytes().splitlines()]
 STATE = dict(line.split(b"\t") for line in (SAMPLES / "state.tsv").read_bytes().splitlines())
+PUBLISHED = next(e for e in OUTPUT if (e["type"], e.get("book")) == ("book_pnl", "desk"))
 NEXT_DAY = {"type": "day", "date": "2026-03-16"}
 
 
@@ -42,7 +45,15 @@ def test_all_that_release_1_knew_is_still_known():
 
 
 def test_recorded_input_gives_the_recorded_values_with_every_field():
-    run = Run("cme").feed(*INPUT)
+    run, today = Run("cme"), Run("cme").feed(*INPUT)
+    curve_set = run.settings.curve_set()
+    as_then = replace(curve_set, conventions=replace(curve_set.conventions, release_1=True))
+    run.revaluer = Revaluer(run.settings, as_then)
+    run.feed(*INPUT)
+    # Release 1 projected a stub on another rate than it fixes on. Nothing else here has changed.
+    for measure in ("npv", "pnl"):
+        then, now = run.trades(measure), today.trades(measure)
+        assert [name for name in then if then[name] != now[name]] == ["stubs and a fee"]
     for old in OUTPUT:
         new = run.last(
             old["type"], **{key: old[key] for key in ("book", "curve", "instrument") if key in old}
@@ -67,10 +78,12 @@ def test_stored_state_goes_on_as_an_unbroken_run_does():
     for book, wanted in figures(unbroken).items():
         assert figures(run)[book] == pytest.approx(wanted, abs=0.021)
     assert run.book["seq"] == unbroken.book["seq"]
-    for date in ("2026-03-12", "2026-03-16"):
-        assert run.last("book_pnl", book="desk", date=date)["pnl"] == pytest.approx(
-            unbroken.last("book_pnl", book="desk", date=date)["pnl"], abs=0.021
-        )
+    # The day of the upgrade opens as it was published, so the stub's correction is its P&L.
+    ours, theirs = (
+        each.last("book_pnl", book="desk", date="2026-03-12") for each in (run, unbroken)
+    )
+    assert ours["opening_npv"] == PUBLISHED["opening_npv"]
+    assert (ours["npv"], ours["cash"]) == pytest.approx((theirs["npv"], theirs["cash"]), abs=0.021)
 
 
 def test_stored_curve_snapshots_load():
@@ -139,7 +152,12 @@ def test_a_cancel_after_the_upgrade_takes_back_the_cash_that_release_1_counted()
     traded = ("amortising", "bono", "fx tomorrow", "swap future", "backloaded")
     cancels = [ending("cancel", name, 9, as_of="2026-03-10") for name in traded]
     unbroken, run = Run("cme").feed(*INPUT).feed(*cancels), restored().feed(*cancels)
-    assert figures(run)["desk"] == pytest.approx(figures(unbroken)["desk"], abs=0.021)
+    for ours, theirs in (
+        (run.book, unbroken.book),
+        (run.book["explain"], unbroken.book["explain"]),
+    ):
+        for name in ours.keys() & {"npv", "cash", "closed"}:
+            assert ours[name] == pytest.approx(theirs[name], abs=0.021)
     assert run.book["cash_by_currency"]["USD"] == pytest.approx(
         unbroken.book["cash_by_currency"]["USD"], abs=0.01
     )

@@ -1,4 +1,4 @@
-"""Trades as release 1 stored them. Its other records need no change.
+"""Records as release 1 stored them.
 
 It kept no balances, and priced yesterday's terms on yesterday's market to open each day. We do
 that once, at the upgrade. Only the trades whose records speak of the open day are then written
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tiie_engine.checkpoint.records import Stored, load_terms, shared
+from tiie_engine.checkpoint.records import Key, Stored, load_terms, shared
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import FOREVER
 from tiie_engine.market.currencies import CURRENCIES
@@ -24,6 +24,30 @@ from tiie_engine.trades.balances import Balances
 from tiie_engine.trades.record import EarlierTerms, State, TradeRecord, Unwind
 
 _BATCH = 100_000
+
+
+def upgrade(key: Key, record: Stored) -> None:
+    """Add what later formats have, in place. Trades need a `Migration`."""
+    if record["format"] != 1:
+        return
+    match key:
+        case ("screen", _):
+            old, day = record["screen"], record["screen"]["session"]
+            if (held := old["held"]) is not None:
+                sides = dict.fromkeys(("bid", "ask", "bid_amount", "ask_amount"))
+                old["held"] = {"level": held, "source": "", "mid": held, "at": old["at"], **sides}
+            old |= dict.fromkeys(("confirmed", "reference", "first", "spread"))
+            # A close emptied the sources, so any that it has came later. It matters only if closed.
+            old |= {"since_close": bool(old["sources"]), "quoted_today": bool(day["range"])}
+            old |= {"stamps": {}, "withdrawn": False}
+            day["correction"] = None
+        case ("day",):
+            record |= {"series_elsewhere": [], "fixings_held_back": []}
+            if (levels := record["official"]) is not None:
+                flagged = {name: [*each, each[1] == "previous"] for name, each in levels.items()}
+                record["official"] = {"rule": "unknown", "levels": flagged}
+        case ("closing",):
+            record["spreads"] = {}
 
 
 class _Opening(NamedTuple):
@@ -97,6 +121,8 @@ class Migration:
         """`closing` is the last close as release 1 valued it; None if there has been none."""
         state = self._state
         state.upgraded = self._today
+        if not state.official:
+            state.quotes.reopen()
         if not (closing and state.closing):
             return
         state.closes.days = (closing.today,)
@@ -113,6 +139,7 @@ class Migration:
                 state.closing, fixings=state.closing.fixings.updated({"USD": rates})
             )
             closing = replace(closing, fixings=closing.fixings.updated({"USD": rates}))
+        closing = replace(closing, fixings=closing.fixings.published)
         for k in range(0, len(self._openings), _BATCH):
             self._strike(self._openings[k : k + _BATCH], closing)
 

@@ -1,6 +1,7 @@
 """A portfolio's state from its stored records, in any format that has been released."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from tiie_engine.checkpoint.save import Saved
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.errors import StateError
-from tiie_engine.market.closing import Official
 from tiie_engine.market.fixing_store import FixingStore
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.portfolio.settlements import TradedSeries
@@ -27,6 +27,7 @@ def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Sto
     saved, single, migration = Saved(), dict[str, Stored](), format_1.Migration(state, summary)
     instruments, balances = {}, []
     for key, record in stored:
+        format_1.upgrade(key, record)
         match key:
             case ("trade", _, _) if record["format"] == 1:
                 migration.load_trade(record)
@@ -47,12 +48,17 @@ def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Sto
     _check_count("trades", len(state.trades), summary)
     _check_count("instruments", len(instruments), summary)
     window = records.load_window(summary["window"])
-    state.quotes.load(instruments, summary["clock"], window, summary["quote_moves"])
+    state.quotes.load(
+        instruments, summary["today"], window, summary["clock"], summary["quote_moves"]
+    )
     state.other_changes = summary["other_moves"]
     _load_day(state, single, saved)
     if summary["format"] == 1:
-        # Its openings must be those that were published, which a new calendar would change.
+        # Its openings must be those that were published, on its own calendar and methods.
         stored_set = records.load_curve_set(single["setup"])
+        stored_set = replace(
+            stored_set, conventions=replace(stored_set.conventions, release_1=True)
+        )
         migration.finish(_closing(state, stored_set, single, saved))
     else:
         state.closes.days, state.upgraded = (
@@ -83,13 +89,12 @@ def _load_balances(
 
 def _load_day(state: PortfolioState, single: dict[str, Stored], saved: Saved) -> None:
     day, rules = single["day"], state.rules.quotes
-    state.series = TradedSeries(
-        rules.max_instruments, day["series"], day.get("series_elsewhere", ())
-    )
+    state.series = TradedSeries(rules.max_instruments, day["series"], day["series_elsewhere"])
     if day["official"] is not None:
-        state.official = {name: Official(*each) for name, each in day["official"].items()}
+        state.official = records.load_official(day["official"])
+        state.quotes.close()
     fixings = _fixings(state.curve_set, saved, _NOW)
-    state.fixings = FixingStore(fixings, rules.max_jump)
+    state.fixings = FixingStore(fixings, rules.max_jump, day["fixings_held_back"])
     state.closing = _closing(state, state.curve_set, single, saved)
     if state.dates:
         state.market = FittedMarket(
@@ -102,9 +107,9 @@ def _closing(
 ) -> FittedMarket | None:
     if not (state.dates and (closing := single.get("closing"))):
         return None
-    fixings = _fixings(curve_set, saved, _AT_THE_CLOSE)
+    fixings = _fixings(curve_set, saved, _AT_THE_CLOSE).with_estimates(state.dates.last_close)
     empty = FittedMarket(curve_set, state.dates.last_close, fixings, good=closing["fallback"])
-    return empty.recalibrated(closing["levels"])
+    return empty.recalibrated(closing["levels"], spreads=closing["spreads"])
 
 
 def _fixings(curve_set: CurveSet, saved: Saved, when: int) -> Fixings:

@@ -6,7 +6,7 @@ To change a name or a meaning, raise FORMAT and add a migration beside `format_1
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import cache, lru_cache
 from typing import Any, TypeVar, cast
@@ -17,7 +17,9 @@ from pydantic import TypeAdapter
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.market.currencies import CURRENCIES
-from tiie_engine.market.quotes import ClosingEvidence, ClosingWindow, InstrumentQuotes, Quote
+from tiie_engine.market.levels import ClosingEvidence, Held, InstrumentQuotes, Quote
+from tiie_engine.market.quotes import ClosingWindow
+from tiie_engine.portfolio.standing import OfficialClose, OfficialLevel
 from tiie_engine.products.base import Product
 from tiie_engine.products.registry import PRODUCTS
 from tiie_engine.trades.balances import Balances, BookBalance
@@ -189,66 +191,96 @@ def load_book(stored: Stored) -> BookBalance:
 
 
 def dump_instrument(quotes: InstrumentQuotes) -> Stored:
-    evidence = quotes.evidence
+    evidence, held = quotes.evidence, quotes.held
     return {
-        "sources": _dump_quotes(quotes.sources),
+        "sources": {who: _dump_quote(quote) for who, quote in quotes.sources.items()},
+        "stamps": quotes.stamps,
         "level": quotes.level,
         "at": quotes.at,
+        "quoted_today": quotes.quoted_today,
+        "since_close": quotes.since_close,
+        "withdrawn": quotes.withdrawn,
+        "held": held and {"level": held.level, "source": held.source, **_dump_quote(held.quote)},
+        "confirmed": quotes.confirmed,
         "previous": quotes.previous,
-        "held": quotes.held,
+        "reference": quotes.reference,
+        "first": quotes.first,
+        "spread": quotes.spread,
         "session": {
             "range": evidence.range,
-            "quotes": _dump_quotes(evidence.quotes),
+            "quotes": {who: _dump_quote(quote) for who, quote in evidence.quotes.items()},
             "level": evidence.level,
             "indications": evidence.indications,
             "early_deal": evidence.early_deal,
             "deals": evidence.deals,
             "dealt": evidence.dealt,
             "dealt_rate": evidence.dealt_rate,
+            "correction": evidence.correction,
         },
     }
 
 
 def load_instrument(stored: Stored) -> InstrumentQuotes:
-    day = stored["session"]
+    day, held = stored["session"], stored["held"]
     return InstrumentQuotes(
-        sources=_load_quotes(stored["sources"]),
+        sources={who: _load_quote(quote) for who, quote in stored["sources"].items()},
+        stamps=stored["stamps"],
         level=stored["level"],
         at=stored["at"],
+        quoted_today=stored["quoted_today"],
+        since_close=stored["since_close"],
+        withdrawn=stored["withdrawn"],
+        held=held and Held(held["level"], held["source"], _load_quote(held)),
+        confirmed=stored["confirmed"],
         previous=stored["previous"],
-        held=stored["held"],
+        reference=stored["reference"],
+        first=stored["first"],
+        spread=stored["spread"],
         evidence=ClosingEvidence(
             range=day["range"] and tuple(day["range"]),
-            quotes=_load_quotes(day["quotes"]),
+            quotes={who: _load_quote(quote) for who, quote in day["quotes"].items()},
             level=day["level"],
             indications=day["indications"],
             early_deal=day["early_deal"],
             deals=day["deals"],
             dealt=day["dealt"],
             dealt_rate=day["dealt_rate"],
+            correction=day["correction"],
         ),
     )
 
 
-def _dump_quotes(quotes: Mapping[str, Quote]) -> Stored:
+def _dump_quote(quote: Quote) -> Stored:
     return {
-        source: {
-            "bid": quote.bid,
-            "ask": quote.ask,
-            "mid": quote.mid,
-            "bid_amount": quote.bid_amount,
-            "ask_amount": quote.ask_amount,
-            "at": quote.at,
-        }
-        for source, quote in quotes.items()
+        "bid": quote.bid,
+        "ask": quote.ask,
+        "mid": quote.mid,
+        "bid_amount": quote.bid_amount,
+        "ask_amount": quote.ask_amount,
+        "at": quote.at,
+        "stamp": quote.stamp,
     }
 
 
-def _load_quotes(stored: Stored) -> dict[str, Quote]:
+def _load_quote(stored: Stored) -> Quote:
+    prices = stored["bid"], stored["ask"], stored["mid"]
+    amounts = stored["bid_amount"], stored["ask_amount"]
+    return Quote(*prices, *amounts, stored["at"], stored.get("stamp"))
+
+
+def dump_official(official: OfficialClose) -> Stored:
+    levels = official.levels.items()
     return {
-        source: Quote(q["bid"], q["ask"], q["mid"], q["bid_amount"], q["ask_amount"], q["at"])
-        for source, q in stored.items()
+        "rule": official.rule,
+        "levels": {
+            name: [each.level, each.criterion, each.old, each.held] for name, each in levels
+        },
     }
+
+
+def load_official(stored: Stored) -> OfficialClose:
+    levels = {name: OfficialLevel(*each) for name, each in stored["levels"].items()}
+    return OfficialClose(stored["rule"], levels)
 
 
 def load_window(stored: Sequence[float | None]) -> ClosingWindow:

@@ -106,14 +106,19 @@ def _market_pages(state: PortfolioState) -> dict[Key, Stored]:
             page = pages.setdefault(("fixings", series, day // _FIXING_DAYS_A_PAGE), {"rates": []})
             page["rates"].append([day, rates[day], then.get(day)])
     if closing:
-        pages["closing",] = {"levels": closing.levels, "fallback": _fallback(closing)}
+        pages["closing",] = {
+            "levels": closing.levels,
+            "spreads": closing.spreads,
+            "fallback": _fallback(closing),
+        }
     return pages
 
 
 def _day(state: PortfolioState) -> Stored:
     official = state.official
     return {
-        "official": official and {name: [o.level, o.criterion] for name, o in official.items()},
+        "official": records.dump_official(official) if official else None,
+        "fixings_held_back": [[*key, rate] for key, rate in state.fixings.held_back.items()],
         "series": sorted(state.series.own),
         "series_elsewhere": sorted(state.series.elsewhere),
         "fallback": _fallback(state.market),

@@ -88,7 +88,7 @@ class FittedMarket:
             return _Build(self, plans[-1], today, levels, fixings, unfit)
 
         build = first = attempt({})
-        while build.culprits and len(build.unfit) < _MOST_UNFIT:
+        while build.culprits and len(build.unfit) < _MOST_UNFIT and not self.conventions.release_1:
             build = attempt(build.unfit | build.culprits)
         if build.culprits or not build.curves.keys() >= first.curves.keys() | first.failed:
             build = first
@@ -191,7 +191,7 @@ class FittedMarket:
     def unfixed(self, index: str, start: Ints, end: Ints) -> Unfixed:
         grown, until = self.accrued(index, start, end)
         open_, principal = (until < end) & ~np.isnan(grown), np.ones(len(start))
-        if not INDICES[index].overnight:
+        if not (INDICES[index].overnight or self.conventions.release_1):
             # A stub or a long FRA fixes on the index's own term, so it is projected on that term.
             odd = open_ & self.conventions.are_odd(start, end)
             if odd.any():

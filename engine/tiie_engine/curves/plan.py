@@ -72,7 +72,8 @@ def make_plan(
         if usable:
             equations[name] = usable
     on_a_grid = {name for builder in builders.values() for name in builder.names}
-    if not on_a_grid:  # a grid curve has no equations to say how far it reaches
+    mend = not curve_set.conventions.release_1
+    if mend and not on_a_grid:  # a grid curve has no equations to say how far it reaches
         prune(today, equations, left_out)
     for name, spec in curve_set.curves.items():
         if name not in equations and spec.formula and spec.formula in equations:
@@ -82,7 +83,7 @@ def make_plan(
         members = [each for name in group for each in equations[name]]
         # A future that has begun to accrue holds fixings in its first weight.
         key = (today, *group, *((each.instrument, each.terms[0].weight) for each in members))
-        shapes = _borrowed_shapes(curve_set, today, group, equations)
+        shapes = _borrowed_shapes(curve_set, today, group, equations) if mend else {}
         key = (key, *(tuple(shape.pillars) for shape in shapes.values()))
         methods = {name: curve_set.curves[name].interpolation for name in group}
         builders[key] = known.get(key) or NewtonBuilder(today, methods, members, shapes)

@@ -19,6 +19,7 @@ from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
 
 SNAPSHOT_SCHEMA = 1
+_HALF_A_TICK = 0.0005
 
 
 def snapshot(market: FittedMarket, name: str) -> dict[str, Any]:
@@ -60,11 +61,14 @@ def load_snapshots(
     events: Iterable[Mapping[str, Any]], curve_set: CurveSet, fixings: Fixings
 ) -> FittedMarket:
     """The market of the last `curve` event of each curve, from its pillars and with no refit."""
-    latest = {event["curve"]: event for event in events if event.get("type", "curve") == "curve"}
+    events = list(events)
+    latest = {event["curve"]: event for event in events if event.get("type") == "curve"}
     dates = {event["date"] for event in latest.values()}
     if len(dates) != 1:
         raise CurveError(f"snapshots must be of one date, got {sorted(dates) or 'none'}")
-    today = to_day(date.fromisoformat(dates.pop()))
+    today = to_day(date.fromisoformat(dated := dates.pop()))
+    marked, spreads = _marks(event for event in events if event.get("date") == dated)
+    fixings = fixings.with_estimates(today)
     curves: dict[str, Curve] = {}
     levels: dict[str, float] = {}
     for name, event in sorted(latest.items(), key=lambda item: item[1]["interpolation"] == BANXICO):
@@ -87,4 +91,25 @@ def load_snapshots(
         if "spot" in event:
             levels[SPOT] = event["spot"]
     problems = {name: event["reason"] for name, event in latest.items() if event.get("reason")}
-    return FittedMarket(curve_set, today, fixings, levels, curves, problems)
+    levels |= marked
+    return FittedMarket(curve_set, today, fixings, levels, curves, problems, spreads=spreads)
+
+
+def _marks(events: Iterable[Mapping[str, Any]]) -> tuple[dict[str, float], dict[str, float]]:
+    """The levels of quoted futures and bonds, and the spreads that older futures quotes keep."""
+    latest = {e["instrument"]: e for e in events if e.get("type") in ("future_mark", "bond_mark")}
+    levels, spreads = {}, {}
+    for name, event in latest.items():
+        if event["type"] == "bond_mark":
+            level = event["level"]
+        elif (spread := event.get("spread")) is not None:
+            level, spreads[name] = event["rate"], spread
+        elif "quote" in event:
+            level = event["quote"]
+        else:  # release 1 did not say, but an unquoted mark is the theoretical rate, rounded
+            theoretical = event["theoretical_rate"]
+            unquoted = theoretical is not None and abs(event["rate"] - theoretical) <= _HALF_A_TICK
+            level = None if unquoted else event["rate"]
+        if level is not None:
+            levels[instrument(name).name] = level
+    return levels, spreads

@@ -17,10 +17,13 @@ from tiie_engine.market.closing import Rule
 from tiie_engine.market.currencies import CURRENCIES, SPOT
 from tiie_engine.market.families import HIGHEST_RATE, LOWEST_RATE, RATE, SPREAD
 from tiie_engine.market.fixings import banxico_tiie28
+from tiie_engine.market.guard import QuoteRules
 from tiie_engine.market.instruments import Instrument, in_curve_order, instrument
-from tiie_engine.market.quotes import ClosingWindow, Quote, QuoteRules
+from tiie_engine.market.levels import Quote
+from tiie_engine.market.quotes import ClosingWindow
 from tiie_engine.pnl.figures import PARTS, PnlFigures, one_by_one, to_centavo
 from tiie_engine.pnl.table import Dependencies
+from tiie_engine.pnl.warnings import WARNINGS
 from tiie_engine.portfolio.state import PortfolioRules
 from tiie_engine.products.base import LARGEST_AMOUNT
 from tiie_engine.products.registry import PRODUCTS
@@ -32,13 +35,56 @@ from tiie_engine.trades.events import Booking, Cancellation, TradeEvent, Unwindi
 from tiie_engine.trades.store import TradeLimits
 
 __all__ = [
-    "BUILT_IN", "CURRENCIES", "EARLIEST",
-    "FORMAT", "HIGHEST_RATE", "LARGEST_AMOUNT", "LATEST", "LOWEST_RATE",
-    "PARTS", "PERIOD", "PRODUCTS", "RATE", "SPOT", "SPREAD", "STANDARD_SCENARIOS", "BankCalendar",
-    "BookMargin", "Booking", "Cancellation", "ClosingWindow", "CurveTable", "Dependencies",
-    "FutureMark", "Instrument", "Key", "MarginRules", "MarketSplit", "MarketView", "PnlFigures",
-    "PnlView", "Portfolio", "PortfolioRules", "Quote", "QuoteRules", "Revaluation", "RiskView",
-    "Rule", "StateError", "Stored", "TradeEvent", "TradeLimits", "TradeView", "Unwinding",
-    "WaitingBook", "banxico_tiie28", "crif", "in_curve_order", "instrument", "load_curve_set",
-    "one_by_one", "to_centavo",
+    "BUILT_IN",
+    "CURRENCIES",
+    "EARLIEST",
+    "FORMAT",
+    "HIGHEST_RATE",
+    "LARGEST_AMOUNT",
+    "LATEST",
+    "LOWEST_RATE",
+    "PARTS",
+    "PERIOD",
+    "PRODUCTS",
+    "RATE",
+    "SPOT",
+    "SPREAD",
+    "STANDARD_SCENARIOS",
+    "WARNINGS",
+    "BankCalendar",
+    "BookMargin",
+    "Booking",
+    "Cancellation",
+    "ClosingWindow",
+    "CurveTable",
+    "Dependencies",
+    "FutureMark",
+    "Instrument",
+    "Key",
+    "MarginRules",
+    "MarketSplit",
+    "MarketView",
+    "PnlFigures",
+    "PnlView",
+    "Portfolio",
+    "PortfolioRules",
+    "Quote",
+    "QuoteRules",
+    "Revaluation",
+    "RiskView",
+    "Rule",
+    "StateError",
+    "Stored",
+    "TradeEvent",
+    "TradeLimits",
+    "TradeView",
+    "Unwinding",
+    "WaitingBook",
+    "banxico_tiie28",
+    "crif",
+    "in_curve_order",
+    "instrument",
+    "load_curve_set",
+    "one_by_one",
+    "to_centavo",
 ]  # fmt: skip

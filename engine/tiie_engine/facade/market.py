@@ -1,9 +1,9 @@
 """One market's curves and futures marks, to read."""
 
+import datetime as dt
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -38,6 +38,8 @@ class FutureMark(NamedTuple):
     price: float
     settlement_rate: float
     stale: bool  # whether the mark rests on a stale curve
+    quote: float | None  # today's, if that is the mark
+    spread: float | None  # to the theoretical rate, if an earlier day's quote gives the mark
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +49,7 @@ class MarketView:
     _market: FittedMarket
 
     @property
-    def date(self) -> date:
+    def date(self) -> dt.date:
         return to_date(self._market.today)
 
     @property
@@ -62,6 +64,12 @@ class MarketView:
     def problems(self) -> Mapping[str, str]:
         """Why each curve that is stale or missing is so."""
         return self._market.problems
+
+    @property
+    def failures(self) -> Mapping[str, str]:
+        """The same, and why a live curve has left out a quote that would not fit."""
+        unfit, built_by = self._market.unfit.items(), self.curve_set.built_by
+        return {**{str(built_by(quote)): why for quote, why in unfit}, **self.problems}
 
     @property
     def curves(self) -> list[str]:
@@ -115,6 +123,18 @@ class MarketView:
         compounded = (found.discount(days) ** (-PERIOD / days) - 1) * PERCENT_YEAR / PERIOD
         return CurveTable(days, found.zero(days), compounded, found.forward(days - PERIOD, days))
 
+    @property
+    def estimated_fixings(self) -> list[tuple[str, dt.date, float]]:
+        """The index, date and rate of each that is due and has not come."""
+        every = self._market.fixings.estimates.items()
+        return [
+            (index, to_date(day), rate) for index, rates in every for day, rate in rates.items()
+        ]
+
+    def bond_levels(self) -> dict[str, float]:
+        """The quotes that mark bonds."""
+        return {q: level for q, level in self.levels.items() if q.startswith("BOND.")}
+
     def future_rate(self, name: str) -> float:
         """A series' mark; NaN if it has none."""
         return _series(name).rate(self._market)
@@ -129,7 +149,7 @@ class MarketView:
         named = map(_series, dict.fromkeys((*listed, *quoted, *sorted(traded))))
         every = tuple(series for series in named if series.expiry >= market.today)
         for series, theoretical in zip(every, theoretical_rates(every, market), strict=True):
-            rate = series.mark(market, theoretical)
+            rate, spread = series.mark(market, theoretical), market.spreads.get(series.name)
             if not math.isnan(rate):
                 yield FutureMark(
                     series.name,
@@ -138,5 +158,7 @@ class MarketView:
                     rate,
                     series.price_at(rate, market.conventions),
                     series.to_tick(rate),
-                    on_stale_curves and series.name not in market.levels,
+                    on_stale_curves and (spread is not None or series.name not in market.levels),
+                    None if spread is not None else market.levels.get(series.name),
+                    spread,
                 )

@@ -15,6 +15,7 @@ from tiie_engine.pnl import figures
 from tiie_engine.pnl.figures import PnlFigures
 from tiie_engine.pnl.fixings_used import FixingUsed, fixings_used
 from tiie_engine.pnl.table import DailyPnlTable, Dependencies
+from tiie_engine.portfolio.state import PortfolioState
 from tiie_engine.pricing.cashflows import Cashflow, cashflows
 from tiie_engine.products.base import Product
 from tiie_engine.products.security import SettledDaily
@@ -86,6 +87,7 @@ class PnlView:
     """
 
     _table: DailyPnlTable
+    _state: PortfolioState
 
     @property
     def market(self) -> MarketView:
@@ -111,6 +113,11 @@ class PnlView:
 
     def book_figures(self) -> PnlFigures[Floats]:
         return figures.book_figures(self._table)
+
+    def warnings(self) -> list[list[str]]:
+        """By book, why not to act on its numbers. The same object while nothing changes."""
+        assert self._state.warnings and self._state.table is self._table, "the day has rolled"
+        return self._state.warnings.given(self._state.causes)
 
     def book_cash_by_currency(self) -> Floats:
         """The day's cash by book and by CURRENCIES, each in its own currency."""

@@ -17,15 +17,18 @@ from tiie_engine.dates.days import FOREVER, to_date, to_day
 from tiie_engine.errors import InputError
 from tiie_engine.facade.market import MarketView
 from tiie_engine.facade.pnl import PnlView
-from tiie_engine.market.closing import Official, Rule, closing_levels
+from tiie_engine.market.closing import Rule
 from tiie_engine.market.fixings import TARGET_CHANGE
 from tiie_engine.market.instruments import instrument
-from tiie_engine.market.quotes import ClosingWindow, Quote, level_of
+from tiie_engine.market.levels import Quote, level_of
+from tiie_engine.market.quotes import ClosingWindow
 from tiie_engine.pnl.table import Dependencies
-from tiie_engine.portfolio import booking, day_roll
+from tiie_engine.portfolio import booking, day_roll, standing
 from tiie_engine.portfolio.closes import dollar_rate
+from tiie_engine.portfolio.standing import OfficialClose, OfficialLevel
 from tiie_engine.portfolio.state import Dates, PortfolioRules, PortfolioState
 from tiie_engine.products.base import Product
+from tiie_engine.products.series import Series
 from tiie_engine.risk.margin import PastCloses
 from tiie_engine.trades.events import TradeEvent
 from tiie_engine.trades.record import State
@@ -50,6 +53,7 @@ class Revaluation:
     changed: int = Dependencies.NOTHING
     traded: Ints = field(default_factory=lambda: np.zeros(0, int))  # the rows that events changed
     repriced: int = 0  # how many trades either of those touched
+    new_causes: bool = False  # whether the quotes that cause warnings have changed
     waiting: list[WaitingBook] = field(default_factory=list)
 
 
@@ -97,15 +101,29 @@ class Portfolio:
         if rate and self._state.fixings.put("USD", when, rate):
             self._state.other_changes += 1
 
-    def close(self, rule: Rule) -> Mapping[str, Official]:
-        """Fix the official levels. Later quotes count from the next day on."""
+    def withdraw(self, name: str, source: str | None) -> None:
+        self._state.quotes.withdraw(instrument(name).name, source)
+
+    def close(self, rule: Rule) -> OfficialClose:
+        """Fix the official levels, or correct them if they are fixed already."""
         state = self._state
         if state.dates is None:
             raise InputError("close: no day is open yet", "no_day")
-        state.official = closing_levels(state.quotes, rule)
-        state.quotes.fix(state.levels())
-        state.other_changes += 1
-        return state.official
+        official = standing.close(state.quotes, rule, state.official)
+        if official != state.official:
+            state.official = official
+            state.other_changes += 1
+        return official
+
+    def reopen(self) -> None:
+        """Take today's close back, if it has one."""
+        state = self._state
+        if state.dates is None:
+            raise InputError("reopen: no day is open yet", "no_day")
+        if state.official:
+            state.official = None
+            state.quotes.reopen()
+            state.other_changes += 1
 
     def is_new_day(self, day: dt.date, sent: dt.date | None, *, force: bool = False) -> bool:
         """Raises InputError if it cannot be opened. `sent` is the real date, if that is known."""
@@ -130,7 +148,7 @@ class Portfolio:
         if state.dates is None:
             return Revaluation(waiting=self._waiting_books())
         done = state.revalue(state.dates)
-        return Revaluation(before, done.changed, done.traded, done.repriced)
+        return Revaluation(before, done.changed, done.traded, done.repriced, done.new_causes)
 
     def _waiting_books(self) -> list[WaitingBook]:
         store, books = self._state.trades, dict[str, WaitingBook]()
@@ -189,9 +207,20 @@ class Portfolio:
         return len(self._state.trades)
 
     @property
-    def official(self) -> Mapping[str, Official] | None:
-        """Today's closing levels, once it is closed."""
-        return self._state.official
+    def is_closed(self) -> bool:
+        return self._state.official is not None
+
+    @property
+    def official(self) -> Mapping[str, OfficialLevel] | None:
+        """Today's closing levels, once it is closed and revalued."""
+        state = self._state
+        if not (state.official and state.market):
+            return None
+        levels = dict(state.official.levels)
+        for name in state.market.spreads.keys() & levels.keys():
+            level = Series(name).rate(state.market)
+            levels[name] = levels[name]._replace(level=level, criterion="previous_spread")
+        return levels
 
     @property
     def market(self) -> MarketView | None:
@@ -205,30 +234,43 @@ class Portfolio:
     @property
     def pnl(self) -> PnlView | None:
         """None until the open day has been revalued."""
-        return PnlView(self._state.table) if self._state.table else None
+        state = self._state
+        return PnlView(state.table, state) if state.table else None
 
     @property
     def traded_series(self) -> frozenset[str]:
         return self._state.series.names
 
     def levels(self) -> Levels:
-        return self._state.levels()
+        """Live or official. A future that keeps a spread is at its mark of the last revaluation."""
+        levels, market = self._state.levels(), self._state.market
+        kept = market.spreads.keys() & levels.keys() if market else ()
+        return {**levels, **{name: Series(name).rate(market) for name in kept if market}}
 
     def held_quotes(self) -> dict[str, float]:
         """Jumps that await confirmation."""
         return self._state.quotes.held()
 
-    def old_quotes(self) -> list[str]:
+    def silent_quotes(self) -> list[str]:
         """Instruments whose level is in use although nobody has quoted it lately."""
-        return self._state.quotes.old()
+        return self._state.quotes.silent()
+
+    def quotes_causing(self, warning: str) -> list[str]:
+        """As of the last revaluation, whether or not any book depends on them."""
+        return sorted(self._state.causes.get(warning, ()))
 
     def day_ranges(self) -> dict[str, tuple[float, float]]:
         """The lowest and highest level that each instrument has had today."""
         return self._state.quotes.ranges()
 
-    def market_time(self, at: float | None) -> float:
-        """An event's time, unless it has none that the market can believe."""
-        return self._state.quotes.believed(at)
+    def believes(self, at: float) -> bool:
+        """Whether an event's time is near enough to the valuation date to be the market's."""
+        return self._state.quotes.believes(at)
+
+    @property
+    def clock(self) -> float:
+        """The market's time: the latest that it has believed."""
+        return self._state.quotes.clock
 
     def past_closes(self) -> PastCloses:
         dates = self._state.dates or _UNDATED

@@ -27,6 +27,7 @@ class BookMargin(NamedTuple):
     variation: float  # positive if the book receives it
     interest: float  # on the margin held since the last close, likewise; NaN without the fixings
     initial: margin.InitialMargin
+    interest_is_estimated: bool  # since an F-TIIE fixing has not come
 
 
 class _Trades(NamedTuple):
@@ -110,12 +111,14 @@ class RiskView:
         variation = to_centavo(figures.npv - opening + figures.futures_settled)
         # The book holds yesterday's NPV as collateral, and owes interest on it.
         rate = margin.margin_interest_rate(market.fixings, past.last_close, market.today)
+        estimated = "FTIIE" in market.fixings.estimates
         interest = to_centavo(np.where(opening == 0, 0, -opening * rate))
         return [
             BookMargin(
                 float(variation[book]),
                 float(interest[book]),
                 margin.initial_margin(ladder[book], exposure.quotes, moves, rules),
+                bool(estimated and interest[book] and not np.isnan(interest[book])),
             )
             for book in books
         ]

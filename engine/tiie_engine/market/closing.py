@@ -9,7 +9,8 @@ import numpy as np
 
 from tiie_engine.market.families import FAMILIES
 from tiie_engine.market.instruments import instrument
-from tiie_engine.market.quotes import InstrumentQuotes, Quote, QuoteStore
+from tiie_engine.market.levels import InstrumentQuotes, Quote
+from tiie_engine.market.quotes import QuoteStore
 
 Rule = Literal["mexder", "cme", "valmer"]
 
@@ -19,7 +20,9 @@ _TIGHT = 0.02 + 1e-9
 _TEN_YEARS = 130
 
 
-class Official(NamedTuple):
+class Criterion(NamedTuple):
+    """A closing level, and the part of the rule that set it."""
+
     level: float
     criterion: str
 
@@ -56,44 +59,44 @@ class _Best:
         return min(max(level, low), high)
 
 
-def closing_levels(store: QuoteStore, rule: Rule) -> dict[str, Official]:
+def closing_levels(store: QuoteStore, rule: Rule) -> dict[str, Criterion]:
     choose = _mexder if rule == "mexder" else _snapshot
     found = {name: choose(quotes) for name, quotes in store.instruments.items()}
     if rule == "valmer":
         for family in _SWAPS:
             found.update(_valmer(store, family))
     return {
-        name: Official(round(official.level, 12), official.criterion)
+        name: Criterion(round(official.level, 12), official.criterion)
         for name, official in found.items()
-        if official
+        if official and not store.instruments[name].withdrawn
     }
 
 
-def _fallback(quotes: InstrumentQuotes) -> Official | None:
+def _fallback(quotes: InstrumentQuotes) -> Criterion | None:
     if quotes.previous is not None:
-        return Official(quotes.previous, "previous")
-    return None if quotes.level is None else Official(quotes.level, "last")
+        return Criterion(quotes.previous, "previous")
+    return None if quotes.level is None else Criterion(quotes.level, "last")
 
 
-def _mexder(quotes: InstrumentQuotes) -> Official | None:
+def _mexder(quotes: InstrumentQuotes) -> Criterion | None:
     evidence = quotes.evidence
-    if evidence.range and quotes.level is not None:
-        return Official(quotes.level, "mid")
+    if quotes.quoted_today and quotes.level is not None:
+        return Criterion(quotes.level, "mid")
     if len(evidence.indications) >= _DEALERS_NEEDED:
-        return Official(fmean(evidence.indications.values()), "indications")
+        return Criterion(fmean(evidence.indications.values()), "indications")
     return _fallback(quotes)
 
 
-def _snapshot(quotes: InstrumentQuotes) -> Official | None:
+def _snapshot(quotes: InstrumentQuotes) -> Criterion | None:
     level = quotes.evidence.level
-    return _fallback(quotes) if level is None else Official(level, "snapshot")
+    return _fallback(quotes) if level is None else Criterion(level, "snapshot")
 
 
-def _valmer(store: QuoteStore, family: str) -> dict[str, Official]:
+def _valmer(store: QuoteStore, family: str) -> dict[str, Criterion]:
     tenors = {
         instrument(name).periods[0]: quotes
         for name, quotes in store.instruments.items()
-        if instrument(name).family.name == family
+        if instrument(name).family.name == family and not quotes.withdrawn
     }
     found = {n: _from_the_window(quotes, store.window.opens) for n, quotes in tenors.items()}
     moves = {
@@ -109,7 +112,7 @@ def _valmer(store: QuoteStore, family: str) -> dict[str, Official]:
     return {f"{family}.{n}x1": official for n, official in levels.items()}
 
 
-def _from_the_window(quotes: InstrumentQuotes, opens: float) -> Official | None:
+def _from_the_window(quotes: InstrumentQuotes, opens: float) -> Criterion | None:
     """Criteria 1 and 2: what was dealt and quoted in the last hour."""
     evidence = quotes.evidence
     best = _Best.of(evidence.quotes, opens)
@@ -117,29 +120,29 @@ def _from_the_window(quotes: InstrumentQuotes, opens: float) -> Official | None:
         side = best.within(evidence.dealt_rate)
         quoted = best.bid_amount if side == best.bid else best.ask_amount
         if side != evidence.dealt_rate and evidence.dealt / evidence.deals <= quoted:
-            return Official(side, "deals_moved_to_side")
-        return Official(evidence.dealt_rate, "deals")
+            return Criterion(side, "deals_moved_to_side")
+        return Criterion(evidence.dealt_rate, "deals")
     if best.sides == 2 and (best.ask - best.bid <= _TIGHT or quotes.previous is None):
-        return Official((best.bid + best.ask) / 2, "mid")
+        return Criterion((best.bid + best.ask) / 2, "mid")
     if best.sides and quotes.previous is not None:
         side = best.within(quotes.previous)
-        return Official(
+        return Criterion(
             side, "previous_within_quotes" if side == quotes.previous else "nearer_side"
         )
     return None
 
 
-def _from_the_day(quotes: InstrumentQuotes, move: float | None) -> Official | None:
+def _from_the_day(quotes: InstrumentQuotes, move: float | None) -> Criterion | None:
     """Criterion 3. `move` is how the neighbouring tenors have moved, if any has a level."""
     deal, previous = quotes.evidence.early_deal, quotes.previous
     if deal is not None and (previous is None or move is None or (deal - previous) * move >= 0):
-        return Official(deal, "earlier_deal")
+        return Criterion(deal, "earlier_deal")
     if previous is not None and move is not None:
-        return Official(_Best.of(quotes.evidence.quotes).within(previous + move), "neighbours")
+        return Criterion(_Best.of(quotes.evidence.quotes).within(previous + move), "neighbours")
     return _fallback(quotes)
 
 
-def _respect_spreads(store: QuoteStore, index: str, levels: dict[int, Official]) -> None:
+def _respect_spreads(store: QuoteStore, index: str, levels: dict[int, Criterion]) -> None:
     spreads = [
         (instrument(name).periods, _Best.of(quotes.evidence.quotes))
         for name, quotes in store.instruments.items()
@@ -150,4 +153,4 @@ def _respect_spreads(store: QuoteStore, index: str, levels: dict[int, Official])
         if long > _TEN_YEARS and short in levels and long in levels:
             spread = round(levels[long].level - levels[short].level, 12)
             if best.within(spread) != spread:
-                levels[long] = Official(levels[short].level + best.within(spread), "spread")
+                levels[long] = Criterion(levels[short].level + best.within(spread), "spread")

@@ -54,6 +54,9 @@ class Conventions:
     derive_tiie28: bool = False  # fill missing TIIE 28 fixings by Banxico's formula
     future_time_factor: float = 0.000777777
     basis: BasisTerms = BasisTerms()
+    # Price as release 1 did, faults included. An upgrade uses it once, to find the closing values
+    # that were published, so that the corrections show as P&L.
+    release_1: bool = False
 
     def calendar(self, *centres: str) -> Calendar:
         return joint_calendar(centres or ("MX",), self.closures)

@@ -21,6 +21,7 @@ Rates = Mapping[str, Mapping[int, float]]  # series, then day
 
 TARGET_CHANGE = "TARGET_CHANGE"  # Banxico's moves, by the day on which they take effect
 CORRECTED = FOREVER  # the day under which a series holds a correction of its final settlement
+_MOST_DAYS_LATE = 3  # business days from a fixing's date to today, for it to be estimated
 FORMULA_FROM = 20090  # 2025-01-02
 FORMULA_LAG = 2
 FORMULA_SPREAD = 0.24
@@ -41,15 +42,63 @@ class Fixings:
     and each foreign currency's closing rates under the currency's.
     """
 
-    def __init__(self, conventions: Conventions, rates: Rates | None = None) -> None:
+    def __init__(
+        self, conventions: Conventions, rates: Rates | None = None, estimates: Rates | None = None
+    ) -> None:
+        """`estimates` stand in for fixings that are due and have not come."""
         self.conventions = conventions
         self.rates: Rates = rates or {}
+        self.estimates: Rates = estimates or {}
+        self._published: Fixings | None = None
         self._daily: dict[str, Floats] = {}
         self._compounded: dict[str, tuple[Floats, Ints]] = {}
 
     def updated(self, changes: Rates) -> "Fixings":
         merged = {name: {**self.rates.get(name, {}), **new} for name, new in changes.items()}
-        return Fixings(self.conventions, {**self.rates, **merged})
+        return Fixings(self.conventions, {**self.rates, **merged}, self.estimates)
+
+    @property
+    def published(self) -> "Fixings":
+        """Without the estimates."""
+        if self.estimates and not self._published:
+            self._published = Fixings(self.conventions, self.rates)
+        return self._published or self
+
+    def with_estimates(self, today: int) -> "Fixings":
+        """A fixing that is due, is newer than the last one held and is not long overdue is taken to
+        be that last one, plus any move in Banxico's target since."""
+        estimates: dict[str, dict[int, float]] = {}
+        for index in sorted(INDICES, key=lambda name: name == "TIIE28"):  # which may follow F-TIIE
+            derived = index == "TIIE28" and self.conventions.derive_tiie28
+            if index not in self.rates and not derived:
+                continue
+            last_due = today - 1 if INDICES[index].overnight else today
+            held = np.flatnonzero(~np.isnan(rates := self.daily(index)))
+            if not len(held) or held[-1] >= last_due:
+                continue
+            calendar = self.calendar(index)
+            days = range(max(held[-1] + 1, calendar.advance(today, -_MOST_DAYS_LATE)), last_due + 1)
+            if due := [day for day in days if calendar.is_open[day]]:
+                formula = self._tiie28_by_formula(estimates.get("FTIIE", {})) if derived else rates
+                estimates[index] = {
+                    day: self._estimate(index, int(held[-1]), day, formula) for day in due
+                }
+        if not estimates:
+            return self
+        estimated = Fixings(self.conventions, self.rates, estimates)
+        estimated._published = self
+        return estimated
+
+    def _estimate(self, index: str, last: int, day: int, formula: Floats) -> float:
+        if not np.isnan(formula[day]):
+            return float(formula[day])
+        moves = self.rates.get(TARGET_CHANGE, {}) if INDICES[index].currency == "MXN" else {}
+        lag = (
+            0 if INDICES[index].overnight else 1
+        )  # a term rate is set a business day before its date
+        after, until = (self.calendar(index).advance(each, -lag) for each in (last, day))
+        moved = sum(change for when, change in moves.items() if after < when <= until)
+        return float(self.daily(index)[last]) + moved
 
     def calendar(self, index: str) -> Calendar:
         return self.conventions.calendar(*INDICES[index].centres)
@@ -58,9 +107,9 @@ class Fixings:
         """The rate for each day since 1970, NaN where there is none."""
         if index not in self._daily:
             derived = index == "TIIE28" and self.conventions.derive_tiie28
-            rates = self._tiie28_by_formula() if derived else np.full(SPAN, np.nan)
-            held = self.rates.get(index, {})
-            rates[list(held)] = list(held.values())
+            rates = self._tiie28_by_formula({}) if derived else np.full(SPAN, np.nan)
+            for held in (self.estimates.get(index, {}), self.rates.get(index, {})):
+                rates[list(held)] = list(held.values())
             self._daily[index] = rates
         return self._daily[index]
 
@@ -138,7 +187,9 @@ class Fixings:
                 read = Fixings.daily if name in INDICES else Fixings.exchange_rates
                 now, then = read(self, name), read(earlier, name)
                 # A fixing sets what is paid after its day, and an exchange rate what is paid on it.
-                differing = np.flatnonzero((now != then) & ~np.isnan(now))[:1].tolist()
+                differing = np.flatnonzero((now != then) & ~(np.isnan(now) & np.isnan(then)))[
+                    :1
+                ].tolist()
                 days += [day if name in INDICES else day - 1 for day in differing]
         return min(days, default=None)
 
@@ -194,12 +245,12 @@ class Fixings:
             self._compounded[index] = np.nancumsum(steps), np.cumsum(np.isnan(steps))
         return self._compounded[index]
 
-    def _tiie28_by_formula(self) -> Floats:
-        rates, calendar = np.full(SPAN, np.nan), self.calendar("TIIE28")
-        observed = np.array(list(self.rates.get("FTIIE", {})), int)
-        observed = observed[calendar.is_open[observed]]
+    def _tiie28_by_formula(self, estimated_ftiie: Mapping[int, float]) -> Floats:
+        calendar, rates = self.calendar("FTIIE"), np.full(SPAN, np.nan)
+        ftiie = {**estimated_ftiie, **self.rates.get("FTIIE", {})}
+        observed, overnight = np.array(list(ftiie), int), np.array(list(ftiie.values()))
+        observed, overnight = observed[is_open := calendar.is_open[observed]], overnight[is_open]
         moves = np.nancumsum(self.daily(TARGET_CHANGE))
-        overnight = self.daily("FTIIE")[observed]
         overnight = overnight + moves[calendar.advance(observed, 1)] - moves[observed]
         rates[calendar.advance(observed, FORMULA_LAG)] = np.round(banxico_tiie28(overnight), 4)
         rates[:FORMULA_FROM] = np.nan

@@ -5,15 +5,17 @@ the same levels however they are batched.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from tiie_engine.errors import InputError
-from tiie_engine.market.families import FX_POINTS, FX_RATE, PRICE, RATE, LevelKind
-from tiie_engine.market.instruments import instrument
+from tiie_engine.market.conventions import Conventions
+from tiie_engine.market.guard import Guard, QuoteRules
+from tiie_engine.market.levels import ClosingEvidence, Held, InstrumentQuotes, Quote, level_of
+from tiie_engine.market.neighbours import Tenors
 
 _LIVE_SECONDS = 4 * 86400  # a valuation date stays open over a long weekend
+_ANY_DAY = 1000  # before the first valuation date, tenors need only be in order
 
 
 class ClosingWindow(NamedTuple):
@@ -23,73 +25,44 @@ class ClosingWindow(NamedTuple):
     closes: float = math.inf
 
 
-@dataclass(frozen=True, slots=True)
-class QuoteRules:
-    max_jump: float = 2.0  # percentage points
-    max_price_jump: float = 10.0  # percent of the level, for spot and bond prices
-    max_points_jump: float = 2000.0
-    max_age: float = 900.0  # seconds
-    max_instruments: int = 2000
-    max_sources: int = 100
+class Closed(NamedTuple):
+    """What an instrument takes from one valuation date to the next."""
 
-
-@dataclass(slots=True)
-class Quote:
-    """One source's prices, in the instrument's own unit, and when it gave them."""
-
-    bid: float | None = None
-    ask: float | None = None
-    mid: float | None = None
-    bid_amount: float | None = None
-    ask_amount: float | None = None
-    at: float = 0.0
-
-
-@dataclass(slots=True)
-class ClosingEvidence:
-    """One day's evidence for an instrument's closing level."""
-
-    range: tuple[float, float] | None = None  # the lowest and highest level that it has set
-    quotes: dict[str, Quote] = field(default_factory=dict)  # each source's last by the cut-off
-    level: float | None = None  # as it stood at the cut-off
-    indications: dict[str, float] = field(default_factory=dict)
-    early_deal: float | None = None  # the last one before the window
-    deals: int = 0
-    dealt: float = 0.0  # their total amount
-    dealt_rate: float = 0.0  # their mean rate, weighted by amount
-
-
-@dataclass(slots=True)
-class InstrumentQuotes:
-    """All that is known about one instrument."""
-
-    sources: dict[str, Quote] = field(default_factory=dict)  # the newest last
-    level: float | None = None  # None until the quotes give one
-    at: float = 0.0  # when it was last quoted
-    previous: float | None = None  # yesterday's closing level
-    held: float | None = None  # a jump that awaits confirmation
-    evidence: ClosingEvidence = field(default_factory=ClosingEvidence)
+    level: float  # at the close
+    sound: bool  # whether it was not suspect
+    official: bool  # whether a `close` set it, so that it replaces the quotes
+    spread: float | None  # for a future, to its theoretical rate
 
 
 class QuoteStore:
-    def __init__(self, rules: QuoteRules) -> None:
-        self.rules = rules
+    def __init__(self, rules: QuoteRules, conventions: Conventions) -> None:
+        self.rules, self._conventions = rules, conventions
         self.instruments: dict[str, InstrumentQuotes] = {}
         self.clock = 0.0  # the latest time that it has been shown
-        self.window = ClosingWindow()
+        self.window, self._today = ClosingWindow(), _ANY_DAY
         self.changes = 0  # how many times a level has changed
+        self.standing_changes = (
+            0  # how often one has become or stopped being old, held or confirmed
+        )
+        self._closed = False  # whether today has been closed
         self._unsaved: set[str] = set()  # instruments changed since the last checkpoint
         self._next_expiry = 0.0  # no source falls silent before this time
-        # Most quotes move by less than any kind's limit, and then the kind need not be looked up.
-        self._calm = min(rules.max_jump, rules.max_points_jump, rules.max_price_jump / 100, 0.5)
+        self._guard: Guard | None = None  # None when the instruments or the date have changed
+
+    @property
+    def guard(self) -> Guard:
+        if self._guard is None:
+            tenors = Tenors(self.instruments, self._today, self._conventions)
+            self._guard = Guard(self.rules, self.instruments, tenors)
+        return self._guard
 
     def levels(self) -> dict[str, float]:
-        return {name: s.level for name, s in self.instruments.items() if s.level is not None}
+        return {name: q.level for name, q in self.instruments.items() if q.level is not None}
 
     def held(self) -> dict[str, float]:
-        return {name: s.held for name, s in self.instruments.items() if s.held is not None}
+        return {name: q.held.level for name, q in self.instruments.items() if q.held}
 
-    def old(self) -> list[str]:
+    def silent(self) -> list[str]:
         """Instruments whose level is in use although nobody has quoted it lately."""
         limit = self.clock - self.rules.max_age
         return [
@@ -99,51 +72,44 @@ class QuoteStore:
     def ranges(self) -> dict[str, tuple[float, float]]:
         return {name: q.evidence.range for name, q in self.instruments.items() if q.evidence.range}
 
-    def believed(self, at: float | None) -> float:
+    def believes(self, at: float) -> bool:
         """A time far from the valuation date is not the market's: a past day is being sent now, or
         a clock is wrong. Believing it would make every other quote look old."""
-        return at if at and at - self.window.opens < _LIVE_SECONDS else self.clock
-
-    def load(
-        self,
-        instruments: dict[str, InstrumentQuotes],
-        clock: float,
-        window: ClosingWindow,
-        changes: int,
-    ) -> None:
-        self.instruments, self.clock, self.window, self.changes = (
-            instruments,
-            clock,
-            window,
-            changes,
-        )
-
-    def take_unsaved(self) -> Iterator[tuple[str, InstrumentQuotes | None]]:
-        """None stands for an instrument that has been forgotten."""
-        names, self._unsaved = self._unsaved, set()
-        return ((name, self.instruments.get(name)) for name in names)
+        return at - self.window.opens < _LIVE_SECONDS
 
     def quote(self, name: str, source: str, quote: Quote, *, confirmed: bool = False) -> None:
+        """Raises InputError for one that is held back."""
         quotes = self._quotes_of(name)
         if len(quotes.sources) + len(quotes.evidence.quotes) >= self.rules.max_sources:
             self._admit(name, source, quotes.sources, quotes.evidence.quotes)
-        if (jump := self._jump(name, quotes, quote)) is not None:
-            self._confirm(name, quotes, jump, confirmed=confirmed)
-        quotes.held, evidence, before_cutoff = None, quotes.evidence, quote.at <= self.window.closes
-        if quote.at > self.clock or self.clock > self._next_expiry:
-            self._tick(quote.at)
-        quote.at = quotes.at = self.clock
-        quotes.sources.pop(source, None)
-        quotes.sources[source] = quote
-        if (level := self._set_level(name, quotes)) is not None:
-            low, high = evidence.range or (level, level)
-            if not low < level < high:
-                evidence.range = min(low, level), max(high, level)
-        if before_cutoff:
-            evidence.quotes[source], evidence.level = (
-                quote,
-                evidence.level if level is None else level,
-            )
+        stamp = quote.stamp
+        if stamp is not None and stamp < quotes.stamps.get(source, stamp) and not confirmed:
+            self._overtaken(name, quotes, source, quote)
+            return
+        if jump := (self._guard or self.guard).jump(name, quote):
+            self._confirm(name, Held(jump[0], source, quote), jump[1], confirmed=confirmed)
+        self._accept(name, quotes, source, quote)
+        if confirmed and (level := level_of([quote])) is not None:
+            quotes.confirmed = level
+            self.standing_changes += 1
+            if self._closed:
+                quotes.evidence.correction = level
+
+    def withdraw(self, name: str, source: str | None) -> None:
+        """A source's quote, or every one. If the source has a quote held back, only that goes."""
+        quotes = self.instruments.get(name) or InstrumentQuotes()
+        is_held = quotes.held is not None and source in (None, quotes.held.source)
+        # A closing level that has been carried over belongs to no source.
+        stands = source in quotes.sources or (quotes.level is not None and not quotes.sources)
+        if not (is_held or stands or (source is None and quotes.sources)):
+            whose = f" from {source!r}" if source else ""
+            raise InputError(f"instrument: {name} has no quote{whose} to withdraw", "unknown_quote")
+        self._unsaved.add(name)
+        self.standing_changes += 1
+        if is_held:
+            quotes.held = None
+        if source is None or not is_held:
+            self._remove(quotes, source)
 
     def deal(self, name: str, rate: float, amount: float, at: float) -> None:
         evidence = self._quotes_of(name).evidence
@@ -159,6 +125,143 @@ class QuoteStore:
         self._admit(name, dealer, indications)
         indications[dealer] = rate
 
+    def close(self) -> None:
+        """From now on a confirmed quote corrects the close, and any other counts from tomorrow."""
+        self._closed = True
+
+    def reopen(self) -> None:
+        """A correction stays only if it came too late for a closing rule to see it."""
+        self._closed = False
+        self._unsaved.update(self.instruments)
+        for quotes in self.instruments.values():
+            quotes.since_close = False
+            if quotes.at <= self.window.closes:
+                quotes.evidence.correction = None
+
+    def open_day(
+        self, today: int, closing: Mapping[str, Closed], window: ClosingWindow, now: float
+    ) -> None:
+        scale = self.guard.tenors.scale
+        self._unsaved.update(self.instruments)
+        for name, old in list(self.instruments.items()):
+            if old.withdrawn:
+                self.forget(name)
+                continue
+            new = self.instruments[name] = InstrumentQuotes(
+                old.sources, old.stamps, old.level, old.at
+            )
+            new.held = old.held  # or a tenor quoted once a day could never confirm a real jump
+            if self._today == _ANY_DAY:  # what came before the first date belongs to it
+                new.quoted_today, new.first = old.quoted_today, old.first
+            if closed := closing.get(name):
+                new.previous, new.spread = closed.level, closed.spread
+                new.reference = closed.level * scale(name) if closed.sound else None
+                if old.since_close:  # a later quote has replaced the closing level
+                    if closed.spread is not None and old.level is not None:
+                        new.spread = closed.spread + old.level - closed.level
+                elif closed.official or closed.level != old.level:
+                    new.sources, new.level = {}, closed.level
+            for quote in new.sources.values():
+                new.at = quote.at = min(quote.at, now)
+        self._today, self.window, self.clock = today, window, now
+        self._closed, self._next_expiry, self._guard = False, 0.0, None
+        self.standing_changes += 1
+
+    def forget(self, name: str) -> None:
+        del self.instruments[name]
+        self._unsaved.add(name)
+        self._guard = None
+
+    def load(
+        self,
+        instruments: dict[str, InstrumentQuotes],
+        today: int | None,
+        window: ClosingWindow,
+        clock: float,
+        changes: int,
+    ) -> None:
+        self.instruments, self._today, self.window = instruments, today or _ANY_DAY, window
+        self.clock, self.changes, self._guard = clock, changes, None
+
+    def take_unsaved(self) -> Iterator[tuple[str, InstrumentQuotes | None]]:
+        """None stands for an instrument that has been forgotten."""
+        names, self._unsaved = self._unsaved, set()
+        return ((name, self.instruments.get(name)) for name in names)
+
+    def _confirm(self, name: str, jump: Held, limit: float, *, confirmed: bool) -> None:
+        """Raises InputError unless something confirms the jump. Held neighbours go in with it."""
+        quotes, guard = self.instruments[name], self.guard
+        if not confirmed and not guard.is_confirmed(name, jump, limit):
+            quotes.held = jump
+            self.standing_changes += 1
+            level = "its neighbours" if quotes.level is None else f"the level {quotes.level:.10g}"
+            raise InputError(
+                f"{name}: {jump.level} is far from {level}, so it is held back until another "
+                'quote or a neighbouring tenor agrees, or it is sent with "confirmed": true',
+                "held_jump",
+            )
+        quotes.held, alike = None, list(guard.alike(name, jump.level, limit))
+        self.standing_changes += 1
+        quotes.sources.clear()  # the others still show the market before the jump
+        for other in alike:
+            if held := self.instruments[other].held:
+                their_limit = limit * guard.tenors.scale(name) / guard.tenors.scale(other)
+                self._confirm(other, held, their_limit, confirmed=True)
+                self._accept(other, self._quotes_of(other), held.source, held.quote)
+
+    def _accept(self, name: str, quotes: InstrumentQuotes, source: str, quote: Quote) -> None:
+        evidence, before_cutoff = quotes.evidence, quote.at <= self.window.closes
+        if quote.at > self.clock or self.clock > self._next_expiry:
+            self._tick(quote.at)
+        quote.at = quotes.at = self.clock
+        quotes.sources.pop(source, None)
+        quotes.sources[source], quotes.since_close = quote, self._closed
+        if quote.stamp is not None:
+            if source not in quotes.stamps and len(quotes.stamps) >= self.rules.max_sources:
+                del quotes.stamps[next(iter(quotes.stamps))]
+            quotes.stamps[source] = quote.stamp
+        if quotes.held:
+            quotes.held = None
+            self.standing_changes += 1
+        if (level := self._set_level(name, quotes)) is not None:
+            if not quotes.quoted_today:
+                quotes.quoted_today, quotes.withdrawn = True, False
+                quotes.first = level * self.guard.tenors.scale(name)
+                self.standing_changes += 1
+            low, high = evidence.range or (math.inf, -math.inf)
+            if not low <= level <= high and not self.guard.is_suspect(name, level):
+                evidence.range = min(low, level), max(high, level)
+        if before_cutoff:
+            evidence.quotes[source] = quote
+            evidence.level = evidence.level if level is None else level
+
+    def _overtaken(self, name: str, quotes: InstrumentQuotes, source: str, quote: Quote) -> None:
+        """Its source has sent a newer one, but it may still be the last before the cut-off."""
+        evidence, last = quotes.evidence, quotes.evidence.quotes.get(source)
+        in_the_window = self.window.opens <= quote.at <= self.window.closes
+        is_later = last is None or (last.stamp or 0) < (quote.stamp or 0)
+        if in_the_window and is_later and not self.guard.jump(name, quote):
+            evidence.quotes[source] = quote
+            evidence.level = self._level_at_cutoff(evidence)
+
+    def _remove(self, quotes: InstrumentQuotes, source: str | None) -> None:
+        evidence = quotes.evidence
+        for by_source in (quotes.sources, evidence.quotes):
+            for who in list(by_source) if source is None else [source]:
+                by_source.pop(who, None)
+        level = level_of(quotes.sources.values())
+        if level != quotes.level:
+            self.changes += 1
+        quotes.level, quotes.since_close, evidence.correction = level, self._closed, None
+        evidence.level, evidence.range = self._level_at_cutoff(evidence), None
+        if level is None:
+            quotes.withdrawn, quotes.quoted_today, quotes.spread = True, False, None
+
+    def _level_at_cutoff(self, evidence: ClosingEvidence) -> float | None:
+        standing = sorted(evidence.quotes.values(), key=lambda quote: quote.at)
+        limit = standing[-1].at - self.rules.max_age if standing else 0
+        return level_of(quote for quote in standing if quote.at >= limit)
+
     def _tick(self, now: float) -> None:
         self.clock = max(self.clock, now)
         if self.clock > self._next_expiry:
@@ -166,28 +269,6 @@ class QuoteStore:
             for name, quotes in self.instruments.items():
                 if len(quotes.sources) > 1 and quotes.at >= self.clock - self.rules.max_age:
                     self._set_level(name, quotes)
-
-    def fix(self, levels: Mapping[str, float]) -> None:
-        """Official levels stand until a newer quote replaces them."""
-        for name, level in levels.items():
-            quotes = self._quotes_of(name)
-            quotes.sources, quotes.level = {}, level
-
-    def open_day(self, closing: Mapping[str, float], window: ClosingWindow, now: float) -> None:
-        self.window, self.clock, self._next_expiry = window, now, 0.0
-        self._unsaved.update(self.instruments)
-        for name, quotes in self.instruments.items():
-            quotes.previous, quotes.held, quotes.evidence = (
-                closing.get(name),
-                None,
-                ClosingEvidence(),
-            )
-            for quote in quotes.sources.values():
-                quotes.at = quote.at = min(quote.at, now)
-
-    def forget(self, name: str) -> None:
-        del self.instruments[name]
-        self._unsaved.add(name)
 
     def _quotes_of(self, name: str) -> InstrumentQuotes:
         if name not in self.instruments:
@@ -197,52 +278,17 @@ class QuoteStore:
                     f"{self.rules.max_instruments} instruments",
                     "limit",
                 )
-            self.instruments[name] = InstrumentQuotes()
+            self.instruments[name], self._guard = InstrumentQuotes(), None
         self._unsaved.add(name)
         return self.instruments[name]
 
-    def _admit(self, name: str, source: str, *known: dict[str, Quote] | dict[str, float]) -> None:
+    def _admit(self, name: str, source: str, *known: Collection[str]) -> None:
         if any(source not in held and len(held) >= self.rules.max_sources for held in known):
             raise InputError(
                 f"source: {source!r} would pass the limit of "
                 f"{self.rules.max_sources} sources for {name}",
                 "limit",
             )
-
-    def _jump(self, name: str, quotes: InstrumentQuotes, quote: Quote) -> float | None:
-        """The side of a quote that lies implausibly far from the level, if one does."""
-        if (level := quotes.level) is None:
-            return None
-        calm = self._calm if level >= 1 else 0.0
-        for side in (quote.mid, quote.bid, quote.ask):
-            if side is None or -calm < side - level < calm:
-                continue
-            kind = instrument(name).kind
-            if abs(side - level) > self._jump_limit(kind, level):
-                # Overnight anything may happen, except that the decimal point moves.
-                if quotes.evidence.range or slipped(side, level):
-                    return side
-            elif kind is RATE and level >= 1 and 0 < side < level / 50:  # a decimal for a percent
-                return side
-        return None
-
-    def _confirm(
-        self, name: str, quotes: InstrumentQuotes, jump: float, *, confirmed: bool
-    ) -> None:
-        held, kind = quotes.held, instrument(name).kind
-        if not confirmed and (held is None or abs(jump - held) > self._jump_limit(kind, held) / 2):
-            quotes.held = jump
-            raise InputError(
-                f"{name}: {jump} is far from the level {quotes.level:.10g}, so it is held back "
-                'until another quote agrees or it is sent with "confirmed": true',
-                "held_jump",
-            )
-        quotes.sources.clear()  # the others still show the market before the jump
-
-    def _jump_limit(self, kind: LevelKind, level: float) -> float:
-        if kind is FX_RATE or kind is PRICE:
-            return level * self.rules.max_price_jump / 100
-        return self.rules.max_points_jump if kind is FX_POINTS else self.rules.max_jump
 
     def _set_level(self, name: str, quotes: InstrumentQuotes) -> float | None:
         """From the sources heard lately, of which there must be one. None if they give no level."""
@@ -258,24 +304,3 @@ class QuoteStore:
             quotes.level = level
             self.changes += 1
         return level
-
-
-def slipped(new: float, level: float) -> bool:
-    """Whether a number is its level with the decimal point in the wrong place."""
-    places = math.log10(abs(new)) - math.log10(abs(level)) if new * level > 0 else 0
-    return abs(places) > 0.5 and abs(places - round(places)) < 0.12
-
-
-def level_of(quotes: Iterable[Quote]) -> float | None:
-    """The newest quote's mid; else the middle of the best bid and ask; else the last mid given."""
-    bid, ask, mid = -math.inf, math.inf, None
-    for quote in quotes:
-        if quote.bid is not None and quote.bid > bid:
-            bid = quote.bid
-        if quote.ask is not None and quote.ask < ask:
-            ask = quote.ask
-        if quote.mid is not None:
-            mid = quote.mid
-    if quote.mid is not None or ask - bid == math.inf:
-        return mid
-    return round((bid + ask) / 2, 12)  # so that equal mids compare equal

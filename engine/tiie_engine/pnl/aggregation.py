@@ -64,6 +64,8 @@ class BookTotals:
         self.amounts = Amounts.zeros(0, len(Group))  # by book and group
         self.trades: Floats = np.zeros(0)  # by book: those on the books and outstanding
         self.unpriced: Floats = np.zeros(0)
+        self.estimated: Floats = np.zeros(0)  # those that rest on an estimated fixing
+        self.changes = 0  # how often any of these has changed
         self.dependencies: Ints = np.zeros(0, int)  # by book: all that its rows have had today
         self._weights = GrowingWeights()
         self._rows_by_dependencies: Counter[int] = Counter()
@@ -76,8 +78,8 @@ class BookTotals:
 
     def derived(self, key: object, make: Callable[[], Derived]) -> Derived:
         """What `make` gives, kept until the sums or the `key` change."""
-        if self._derived is None or self._derived[0] != key:
-            self._derived = key, make()
+        if self._derived is None or self._derived[0] != (key, self.changes):
+            self._derived = (key, self.changes), make()
         return cast(Derived, self._derived[1])
 
     def grow_to(self, books: int) -> None:
@@ -85,13 +87,14 @@ class BookTotals:
             return np.pad(array, [(0, books - len(array))] + [(0, 0)] * (array.ndim - 1))
 
         if books > len(self.trades):
-            self.amounts, self._derived = self.amounts.map(padded), None
+            self.amounts, self.estimated = self.amounts.map(padded), padded(self.estimated)
+            self.changes += 1
             self.trades, self.unpriced = padded(self.trades), padded(self.unpriced)
             self.dependencies = np.pad(self.dependencies, (0, books - len(self.dependencies)))
 
     def add(self, rows: Rows, matrix: Matrix, sign: int = 1) -> None:
         """A sign of -1 takes rows out again."""
-        self._derived = None
+        self.changes += 1
         facts, status, books = rows.facts, rows.status, len(self.trades)
         counted, lines = status.current & status.priced, facts.book * len(Group) + facts.group
         some, their_lines = np.flatnonzero(counted), lines[counted]
@@ -101,6 +104,7 @@ class BookTotals:
         live = status.current & facts.on_the_books & facts.outstanding
         self.trades += sign * np.bincount(facts.book, live, books)
         self.unpriced += sign * np.bincount(facts.book, status.current & ~status.priced, books)
+        self.estimated += sign * np.bincount(facts.book, status.current & status.estimated, books)
         self._weights.add(matrix, lines, np.where(counted, sign, 0.0))
         np.bitwise_or.at(self.dependencies, facts.book, status.dependencies)
         masks, counts = np.unique(status.dependencies[some], return_counts=True)

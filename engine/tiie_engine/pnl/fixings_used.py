@@ -17,7 +17,7 @@ class FixingUsed(NamedTuple):
     index_name: str
     date: date
     rate: float  # percent; NaN if it is missing
-    source: str  # published, derived or missing
+    source: str  # published, derived, estimated or missing
     at_last_close: float  # what was held for that date then; NaN if nothing was
 
 
@@ -36,6 +36,7 @@ def fixings_used(table: DailyPnlTable, wanted: Bools) -> Iterator[FixingUsed]:
         for day in fixings.days_used(index, today, some["start"], some["end"]):
             rate = float(fixings.daily(index)[day])
             source = "published" if day in fixings.rates.get(index, {}) else "derived"
+            source = "estimated" if day in fixings.estimates.get(index, {}) else source
             then = float(before.daily(index)[day]) if before else math.nan
             yield FixingUsed(
                 index, to_date(day), rate, "missing" if math.isnan(rate) else source, then

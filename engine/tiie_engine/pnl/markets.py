@@ -44,7 +44,7 @@ class AttributionMarkets:
         if not (corrected := now.corrected_since(then)):
             return None
         rates = {**now.rates, **{name: then.rates.get(name, {}) for name in corrected}}
-        return Fixings(now.conventions, rates)
+        return Fixings(now.conventions, rates, now.estimates)
 
     def from_close(self, day: int) -> "AttributionMarkets":
         """The same from an earlier close, or from the last one if that is forgotten."""

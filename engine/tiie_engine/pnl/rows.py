@@ -84,12 +84,13 @@ class Status(Columns):
     current: Bools  # False once an event has given the trade a newer row
     priced: Bools
     reported: Bools  # whether it has had anything to report today; a matured trade has not
+    estimated: Bools  # whether it rests on an estimated fixing
     dependencies: Ints  # a mask of what can move it, as in `Dependencies`
 
     @staticmethod
     def fresh(count: int) -> "Status":
-        priced, reported = np.zeros((2, count), bool)
-        return Status(np.ones(count, bool), priced, reported, np.zeros(count, np.int32))
+        priced, reported, estimated = np.zeros((3, count), bool)
+        return Status(np.ones(count, bool), priced, reported, estimated, np.zeros(count, np.int32))
 
 
 @dataclass

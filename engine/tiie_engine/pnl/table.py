@@ -10,6 +10,7 @@ from tiie_engine.curves.market import FittedMarket
 from tiie_engine.pnl.aggregation import Books, BookTotals
 from tiie_engine.pnl.attribution import Attribution
 from tiie_engine.pnl.cost import costs
+from tiie_engine.pnl.estimates import Estimates
 from tiie_engine.pnl.markets import AttributionMarkets
 from tiie_engine.pnl.rows import Group, Rows
 from tiie_engine.pricing.accrued import accrued_interest
@@ -60,7 +61,7 @@ class DailyPnlTable:
             self.markets = replace(self.markets, fixings=market.fixings)
         self._catalog = UnitCatalog(market)
         self._attribution = Attribution(self._catalog, self.markets)
-        self._matrix = GrowingMatrix()
+        self._estimates, self._matrix = Estimates(market), GrowingMatrix()
         self._reasons: dict[int, str] = {}  # by unit: why it has no value
         self.values = UnitValues(self._catalog.units, market)
         self.totals = BookTotals()
@@ -186,6 +187,8 @@ class DailyPnlTable:
         status.priced[:] = np.isfinite(
             npv + cash + amounts.cost + self.market.in_pesos(amounts.accrued)
         )
+        relies = self._estimates.relied_on(trades, matrix, self.values, facts.since)
+        status.estimated[:] = relies & status.priced
         idle = np.abs(npv) + np.abs(amounts.opening) + np.abs(cash) < _HALF_A_CENTAVO
         # Once a row has been reported it stays so, or its last report would stand.
         status.reported |= facts.outstanding | facts.changed | ~idle

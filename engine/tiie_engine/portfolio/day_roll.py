@@ -7,11 +7,12 @@ import numpy as np
 from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.errors import InputError
 from tiie_engine.market.instruments import instrument
-from tiie_engine.market.quotes import ClosingWindow
+from tiie_engine.market.quotes import Closed, ClosingWindow
 from tiie_engine.pnl.figures import book_figures, one_by_one, trade_totals
 from tiie_engine.pnl.table import DailyPnlTable
 from tiie_engine.portfolio.booking import settle_missed_closes
 from tiie_engine.portfolio.settlements import settlements
+from tiie_engine.portfolio.standing import futures_spreads, marked_levels
 from tiie_engine.portfolio.state import Dates, PortfolioState
 from tiie_engine.products.series import Series
 from tiie_engine.trades import lifecycle
@@ -40,15 +41,16 @@ def is_new_day(state: PortfolioState, day: int, sent: int | None, *, force: bool
 
 
 def open_day(state: PortfolioState, day: int, window: ClosingWindow, now: float) -> None:
+    closed = {}
     if state.dates:
-        _close_day(state, state.dates, day)
+        closed = _close_day(state, state.dates, day)
     else:
         _open_first_day(state, day)
     for name in list(state.quotes.instruments):
         if (expiry := instrument(name).expiry) and to_day(expiry) < day:
             state.quotes.forget(name)
-    state.quotes.open_day(state.closing.levels if state.closing else {}, window, now)
-    state.official, state.table = None, None
+    state.quotes.open_day(day, closed, window, now)
+    state.official, state.table, state.warnings = None, None, None
     state.other_changes += 1
 
 
@@ -61,16 +63,25 @@ def _open_first_day(state: PortfolioState, day: int) -> None:
             settle_missed_closes(state, state.dates, dated)
 
 
-def _close_day(state: PortfolioState, dates: Dates, next_day: int) -> None:
+def _close_day(state: PortfolioState, dates: Dates, next_day: int) -> dict[str, Closed]:
     state.revalue(dates)
     table, forget_before = state.table, next_day - state.rules.remember_days
     assert table, "a revaluation leaves one"
     _strike_book_balances(state.trades, table)
     _strike_balances(state.trades, table)
     _age_trades(state.trades, table, next_day, forget_before)
+    market = table.market
+    levels, suspects = marked_levels(market), state.causes["suspect_quote"]
+    spreads = futures_spreads(market, [name for name in levels if instrument(name).expiry])
+    state.closes.add(dates.today, levels)
     _record_close(state, table, forget_before)
-    state.closing = replace(table.market, fixings=state.fixings.current)
+    fixings = state.fixings.on(dates.today)
+    state.closing = replace(market, levels=levels, fixings=fixings, spreads=spreads)
     state.dates = Dates(next_day, dates.today)
+    return {
+        name: Closed(level, name not in suspects, state.official is not None, spreads.get(name))
+        for name, level in levels.items()
+    }
 
 
 def _strike_book_balances(store: TradeStore, table: DailyPnlTable) -> None:
@@ -115,9 +126,8 @@ def _age_trades(store: TradeStore, table: DailyPnlTable, next_day: int, forget_b
 
 
 def _record_close(state: PortfolioState, table: DailyPnlTable, forget_before: int) -> None:
-    """Its levels, its futures' settlements and its exchange rates."""
+    """Its futures' settlements and its exchange rates."""
     market, securities = table.market, table.trades.securities
-    state.closes.add(market.today, market.levels)
     held = {security.name for security in securities}
     for _, record in state.trades.ended():
         for terms in filter(None, (record.terms, *(each.terms for each in record.earlier_terms))):

@@ -11,16 +11,20 @@ from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.dates.days import to_date, to_day
-from tiie_engine.market.closing import Official
 from tiie_engine.market.fixing_store import FixingStore
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.market.quotes import QuoteRules, QuoteStore
+from tiie_engine.market.guard import QuoteRules
+from tiie_engine.market.instruments import instrument
+from tiie_engine.market.quotes import QuoteStore
 from tiie_engine.pnl.markets import AttributionMarkets
 from tiie_engine.pnl.table import DailyPnlTable, Dependencies
+from tiie_engine.pnl.warnings import BookWarnings
 from tiie_engine.portfolio.closes import Closes
 from tiie_engine.portfolio.settlements import TradedSeries
+from tiie_engine.portfolio.standing import OfficialClose, Standing, Suspects, standing
 from tiie_engine.trades.store import TradeLimits, TradeStore
 
+_A_QUARTER = 95  # days, at most
 _BATCH = 100_000  # trades valued at once, which bounds the memory that it takes
 
 
@@ -46,18 +50,19 @@ class Revalued:
     changed: int  # the `Dependencies` that moved
     traded: Ints  # the rows of trades that were booked, amended or ended
     repriced: int  # how many trades either of those touched
+    new_causes: bool  # whether the quotes that cause warnings have changed
 
 
 class PortfolioState:
     def __init__(self, curve_set: CurveSet, rules: PortfolioRules) -> None:
         self.curve_set, self.rules = curve_set, rules
         # What the events have said.
-        self.quotes = QuoteStore(rules.quotes)
+        self.quotes = QuoteStore(rules.quotes, curve_set.conventions)
         self.fixings = FixingStore(Fixings(curve_set.conventions), rules.quotes.max_jump)
         self.trades = TradeStore(rules.limits)
         self.series = TradedSeries(rules.quotes.max_instruments)
         self.dates: Dates | None = None  # None until the first day is opened
-        self.official: dict[str, Official] | None = None  # today's levels, once it is closed
+        self.official: OfficialClose | None = None  # once today is closed
         self.closes = Closes(rules.history_days)
         self.upgraded: int | None = None  # the day on which it came from release 1, with no totals
         self.other_changes = 0  # how often the market has changed, other than by a quote
@@ -65,7 +70,11 @@ class PortfolioState:
         self.closing: FittedMarket | None = None  # the market of the last close
         self.market: FittedMarket | None = None  # as of the last revaluation
         self.table: DailyPnlTable | None = None  # None from a day roll to the next revaluation
-        self._valued_version = -1
+        self.warnings: BookWarnings | None = None  # of that table
+        self.standing, self.causes = Standing(), dict[str, frozenset[str]]()
+        self._suspects = Suspects(self.quotes)
+        self._valued_version = -1  # of the market, at the last revaluation
+        self._standing_for: object = None
 
     @property
     def version(self) -> int:
@@ -75,25 +84,25 @@ class PortfolioState:
     def levels(self) -> Levels:
         if self.official is None:
             return self.quotes.levels()
-        return {name: official.level for name, official in self.official.items()}
+        return {name: official.level for name, official in self.official.levels.items()}
 
     def market_at(self, day: int) -> FittedMarket | None:
         """An earlier close, fitted again; None if its levels are not remembered."""
         if day not in self.closes.levels:
             return None
-        empty = FittedMarket(self.curve_set, day, self.fixings.current.known_on(day))
+        empty = FittedMarket(
+            self.curve_set, day, self.fixings.current.known_on(day).with_estimates(day)
+        )
         return empty.recalibrated(self.closes.levels[day])
 
     def revalue(self, dates: Dates) -> Revalued:
-        fixings, traded = self.fixings.current, self.trades.take_unvalued()
-        market = self.market or FittedMarket(self.curve_set, dates.today, fixings)
-        new_fixings = fixings is not market.fixings
-        if self.version != self._valued_version or new_fixings:
-            market = self.market = market.recalibrated(self.levels(), fixings, dates.today)
-            self._valued_version = self.version
+        traded, causes, last = self.trades.take_unvalued(), self.causes, self.market
+        market = self.market = self._recalibrated(dates.today)
+        new_fixings = not last or market.fixings is not last.fixings
         changed, repriced, slots = Dependencies.NOTHING, 0, traded
         if self.table is None:
             self.table = self._new_table(market, dates)
+            self.warnings = BookWarnings(self.table)
             changed, slots = Dependencies.EVERYTHING, [slot for slot, _ in self.trades]
         elif market is not self.table.market:
             changed = self.table.revalue(market)
@@ -107,7 +116,54 @@ class PortfolioState:
         slots = [slot for slot in slots if self._has_pnl(slot, first_change)]
         for k in range(0, len(slots), _BATCH):
             self.table.add(slots[k : k + _BATCH])
-        return Revalued(changed, self.table.rows_of_slots(traded), repriced + len(slots))
+        rows = self.table.rows_of_slots(traded)
+        return Revalued(changed, rows, repriced + len(slots), self.causes != causes)
+
+    def _recalibrated(self, today: int) -> FittedMarket:
+        """The market as the events have left it. It also finds what causes warnings."""
+        fixings = self.fixings.on(today)
+        market = self.market or FittedMarket(self.curve_set, today, fixings)
+        if restood := self._standing_for != (key := (self.quotes.standing_changes, self.official)):
+            self.standing, self._standing_for = standing(self.quotes, self.official), key
+        spreads = self.standing.spreads
+        moved = (fixings, spreads, self.version) != (
+            market.fixings,
+            market.spreads,
+            self._valued_version,
+        )
+        if moved:
+            market = market.recalibrated(self.levels(), fixings, today, spreads)
+            self._valued_version = self.version
+        if moved or restood:
+            self.causes = self._causes(market)
+        return market
+
+    def _causes(self, market: FittedMarket) -> dict[str, frozenset[str]]:
+        stale = (
+            q
+            for curve in market.problems
+            if curve in market.fits
+            for q in market.fits[curve].levels
+        )
+        on_estimates: list[str] = []
+        if (
+            "SOFR" in market.fixings.estimates
+        ):  # a future that has begun to accrue holds its fixings
+            today = to_date(market.today)
+            quotes = map(instrument, market.levels)
+            on_estimates = [
+                q.name
+                for q in quotes
+                if q.family.contract == "sofr_future" and q.days(today) < _A_QUARTER
+            ]
+        suspects = self._suspects.on(market)
+        return {
+            "stale_curve": frozenset(stale),
+            "estimated_fixing": frozenset(on_estimates),
+            "held_quote": self.standing.held,
+            "suspect_quote": suspects,
+            "old_quote": self.standing.old,
+        }
 
     def _new_table(self, market: FittedMarket, dates: Dates) -> DailyPnlTable:
         markets = None

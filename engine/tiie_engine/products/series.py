@@ -116,6 +116,9 @@ class Series(SettledDaily):
         return self.to_tick(float(fixed))
 
     def mark(self, market: FittedMarket, theoretical: float) -> float:
+        """Today's quote; else the theoretical rate, plus the spread of any earlier day's quote."""
+        if self.name in market.spreads and not math.isnan(theoretical):
+            return round_to(theoretical + market.spreads[self.name], _THEORETICAL_TICK)
         return market.levels.get(self.name, round_to(theoretical, _THEORETICAL_TICK))
 
     def to_tick(self, rate: float) -> float:
@@ -143,11 +146,9 @@ class Series(SettledDaily):
         rate = self.rate(market)
         if self.expiry < market.today or math.isnan(rate):
             return np.zeros(jacobian.width)
-        moved = (
-            jacobian.of_level(self.name)
-            if self.name in market.levels
-            else self._rate_sensitivities(jacobian)
-        )
+        moved = jacobian.of_level(self.name)
+        if self.name not in market.levels or self.name in market.spreads:
+            moved = moved + np.nan_to_num(self._rate_sensitivities(jacobian))
         if not self.periods:
             return moved * -_TE28_SIZE * _TE28_TIME_FACTOR / (1 + rate * _TE28_TIME_FACTOR) ** 2
         factor, k = market.conventions.future_time_factor, np.arange(1, self.periods + 1)

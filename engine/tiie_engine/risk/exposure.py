@@ -65,7 +65,8 @@ class Exposure:
     def quotes(self) -> list[str]:
         """Every quote that a curve or a security uses: the buckets of the ladder."""
         market = self.market
-        used = market.fitted_levels.keys() | (self.units.quotes & market.levels.keys())
+        marked = market.levels.keys() - market.spreads.keys()
+        used = market.fitted_levels.keys() | (self.units.quotes & marked)
         used.update(map(spot_quote, market.foreign_currencies))
         return in_curve_order(used, to_date(market.today))
 

@@ -31,6 +31,8 @@ def split_market(exposure: Exposure, opening: FittedMarket | None) -> MarketSpli
     if not opening or not quotes:
         return MarketSplit([], [], np.zeros((books, 0)), np.zeros(books))
     moves = np.array([(now[name] - then[name]) / instrument(name).kind.bump for name in quotes])
+    # A future that has been quoted since the open is explained by its own quote.
+    opening = replace(opening, spreads=live.spreads)
     start, end = (
         np.nan_to_num(_held_ladder(replace(exposure, market=market), quotes))
         for market in (opening, live)

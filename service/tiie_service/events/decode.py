@@ -24,7 +24,7 @@ REASONS = (
     "not_json", "too_large", "unknown_type", "unknown_product", "unknown_instrument",
     "unknown_field", "missing_field", "invalid_field", "out_of_range", "crossed_quote",
     "held_jump", "earlier_day", "far_day", "wrong_day", "no_day", "version_conflict",
-    "unknown_trade", "wrong_topic", "limit",
+    "unknown_trade", "unknown_quote", "not_closed", "wrong_topic", "limit",
 )  # fmt: skip
 
 _REASON_OF = {

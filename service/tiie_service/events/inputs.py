@@ -120,11 +120,27 @@ class Indication(MarketEvent):
 
 
 class Close(MarketEvent):
-    """Fixes the official levels. If `date` is given it must be the open day."""
+    """Fixes the official levels, or corrects them. If `date` is given it must be the open day."""
 
     type: Literal["close"]
     rule: Rule = "mexder"
+    correction: bool = Field(False, description="Refuse it unless the day is closed already")
     date: ValuationDate | None = None
+
+
+class Reopen(MarketEvent):
+    """Takes today's close back. If `date` is given it must be the open day."""
+
+    type: Literal["reopen"]
+    date: ValuationDate | None = None
+
+
+class Withdraw(MarketEvent):
+    """Takes away one source's quote, or every source's. The pillar goes with the last one."""
+
+    type: Literal["withdraw"]
+    instrument: str
+    source: Name | None = None
 
 
 class History(MarketEvent):
@@ -238,7 +254,18 @@ def _trade_model(product: type[engine.Product]) -> type[Trade]:
 
 
 TRADE_MODELS = {product.product: _trade_model(product) for product in PRODUCTS}
-MARKET_MODELS = (Day, Quote, Fixing, TargetChange, Deal, Indication, Close, History)
+MARKET_MODELS = (
+    Day,
+    Quote,
+    Fixing,
+    TargetChange,
+    Deal,
+    Indication,
+    Close,
+    Reopen,
+    Withdraw,
+    History,
+)
 ENDING_MODELS = (Cancel, Unwind, Assign)
 
 
@@ -248,4 +275,4 @@ def type_of(model: Any) -> str:
 
 BOOK_TYPES = tuple(map(type_of, (Trade, *ENDING_MODELS)))
 INPUT_TYPES = (*map(type_of, MARKET_MODELS), *BOOK_TYPES)
-BOUNDARIES = ("day", "close")  # the market events whose order among the trades matters
+BOUNDARIES = ("day", "close", "reopen")  # market events whose order among the trades matters

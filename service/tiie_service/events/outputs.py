@@ -63,6 +63,7 @@ class Curve(ValueEvent):
     official: bool
     quotes: dict[str, float]
     old_quotes: list[str]
+    suspect_quotes: list[str] = _added()
     left_out: dict[str, str]
     spot: float | None = None
     interpolation: str | None
@@ -84,6 +85,16 @@ class FutureMark(ValueEvent):
     price: float | None
     settlement_rate: float
     stale: bool
+    quote: float | None = _added("Today's quote, if that is the mark")
+    spread: float | None = _added("To the theoretical rate, if an earlier quote gives the mark")
+
+
+class BondMark(ValueEvent):
+    """The level of a bond's price or yield. It is null once the quote has been withdrawn."""
+
+    type: Literal["bond_mark"]
+    instrument: str
+    level: float | None
 
 
 class Closed(ValueEvent):
@@ -104,11 +115,16 @@ class Explain(_Fields):
     closed: float
 
 
-class BookPnl(ValueEvent):
+class BookEvent(ValueEvent):
+    book: str
+    warnings: list[str] = _added("Why not to act on this number; empty on a clean day")
+    revision: int = _added("0 unless official; then 1, and one more for each change that date")
+
+
+class BookPnl(BookEvent):
     """A book's day so far. `carry` and `roll_down` add up to `explain.time`."""
 
     type: Literal["book_pnl"]
-    book: str
     npv: float
     pnl: float
     cash: float
@@ -151,11 +167,11 @@ class MarketExplain(_Fields):
     unexplained: float
 
 
-class Risk(ValueEvent):
+class Risk(BookEvent):
     """A book's sensitivities and scenarios. One that cannot be run is null, with its reason."""
 
     type: Literal["risk"]
-    book: str
+    official: bool = _added()
     ladder: dict[str, float]
     dv01: float
     zero_dv01: float
@@ -188,11 +204,11 @@ class InitialMargin(_Fields):
     min_scenarios: int
 
 
-class Margin(ValueEvent):
+class Margin(BookEvent):
     """The day's variation margin, positive if received, and an estimate of initial margin."""
 
     type: Literal["margin"]
-    book: str
+    official: bool = _added()
     variation_margin: float
     futures_settled: float
     interest: float | None
@@ -228,17 +244,25 @@ class OutputKind:
     # The setting that spaces out its events for market moves; None if it goes out every cycle.
     interval: Literal["trade_interval", "detail_interval"] | None = None
     heavy: bool = False  # computed off the P&L path, by a `RiskJob`
+    figure: tuple[str, ...] = ()  # the fields whose change makes an official one a new revision
 
 
 # Topics, `--only`, metrics, schemas and the publisher's pacing all follow from this table.
 OUTPUTS = {
     "curve": OutputKind(Curve, "curves"),
     "future_mark": OutputKind(FutureMark, "curves"),
+    "bond_mark": OutputKind(BondMark, "curves"),
     "close": OutputKind(Closed, "curves"),
-    "book_pnl": OutputKind(BookPnl, "pnl"),
+    "book_pnl": OutputKind(BookPnl, "pnl", figure=("npv", "pnl", "cash", "explain", "unpriced")),
     "trade_pnl": OutputKind(TradePnl, "pnl", "trade_interval"),
-    "risk": OutputKind(Risk, "risk", "trade_interval", heavy=True),
-    "margin": OutputKind(Margin, "risk", "detail_interval", heavy=True),
+    "risk": OutputKind(Risk, "risk", "trade_interval", heavy=True, figure=("ladder", "scenarios")),
+    "margin": OutputKind(
+        Margin,
+        "risk",
+        "detail_interval",
+        heavy=True,
+        figure=("variation_margin", "interest", "initial_margin"),
+    ),
     "trade_risk": OutputKind(TradeRisk, "risk", "detail_interval", heavy=True),
     "rejected": OutputKind(Rejected, "rejected"),
 }

@@ -1,6 +1,7 @@
 """`book_pnl`, for the books whose figures have changed."""
 
 from collections.abc import Iterator
+from operator import ne
 
 import numpy as np
 
@@ -46,6 +47,7 @@ def waiting_draft(waiting: WaitingBook, portfolio: Portfolio, stamp: Fields) -> 
     figures = _NOTHING._replace(trades=waiting.live, unpriced=waiting.live)
     fields = book_fields(waiting.book, figures, stamp | _flags(portfolio))
     fields |= {"cash_by_currency": dict.fromkeys(CURRENCIES, 0.0), "totals_since": None}
+    fields["warnings"] = ["unpriced"] if waiting.live else []
     return draft("book_pnl", waiting.book, fields)
 
 
@@ -53,7 +55,8 @@ def _flags(portfolio: Portfolio) -> Fields:
     market = portfolio.market
     return {
         "stale_curves": market.stale_curves if market else [],
-        "official": portfolio.official is not None,
+        "official": portfolio.is_closed,
+        "revision": 0,  # the outbox numbers official ones
     }
 
 
@@ -64,16 +67,19 @@ class BookPublisher:
         self._pnl = pnl
         self._figures: Floats = np.zeros((0, len(_NOTHING)))  # by book, as last published
         self._flags: Fields = {}  # likewise
+        self._warnings: list[list[str]] = []  # likewise
 
     def changed(self, portfolio: Portfolio, traded: Ints) -> list[int]:
         """Bring the figures up to date. A book that has `traded` counts as changed regardless."""
-        last, flags = self._figures, _flags(portfolio)
+        last, flags, warnings = self._figures, _flags(portfolio), self._pnl.warnings()
         self._figures = np.array(self._pnl.book_figures()).T
         changed = np.ones(len(self._figures), bool)
         if flags == self._flags:
             changed[: len(last)] = (self._figures[: len(last)] != last).any(axis=1)
             changed[traded] = True
-        self._flags = flags
+            if warnings is not self._warnings:
+                changed[: len(last)] |= np.array(list(map(ne, warnings, self._warnings)), bool)
+        self._flags, self._warnings = flags, warnings
         books: list[int] = np.flatnonzero(changed).tolist()
         return books
 
@@ -83,5 +89,5 @@ class BookPublisher:
         for book, figures in zip(books, self._figures[books].tolist(), strict=True):
             fields = book_fields(names[book], PnlFigures._make(figures), head)
             fields["cash_by_currency"] = dict(zip(CURRENCIES, cash[book], strict=True))
-            fields["totals_since"] = since[book]
+            fields["totals_since"], fields["warnings"] = since[book], self._warnings[book]
             yield draft("book_pnl", names[book], fields)

@@ -1,4 +1,4 @@
-"""What goes out on the curves topic: curves and futures marks that have changed."""
+"""What goes out on the curves topic: curves, and futures' and bonds' marks, when they change."""
 
 from collections.abc import Hashable, Iterator
 
@@ -11,13 +11,16 @@ class MarketPublisher:
         self._curves: dict[str, object] = {}  # what each one's last event said
         self._marks: dict[str, Hashable] = {}  # likewise
         self._marked: Hashable = None  # the market and the series of the last marks
+        self._bonds: dict[str, float] = {}  # the levels last published
+        self._bonds_of: MarketView | None = None  # and their market
 
     def curves(self, portfolio: Portfolio, market: MarketView, stamp: Fields) -> Iterator[Draft]:
-        old = set(portfolio.old_quotes())
+        old, suspects = set(portfolio.silent_quotes()), portfolio.quotes_causing("suspect_quote")
         for name in market.curves:
             flags = {
                 "old_quotes": [quote for quote in market.quotes_of(name) if quote in old],
-                "official": portfolio.official is not None,
+                "suspect_quotes": [quote for quote in suspects if quote in market.quotes_of(name)],
+                "official": portfolio.is_closed,
             }
             if self._curves.get(name) != (says := (market.identity_of(name), flags)):
                 self._curves[name] = says
@@ -28,7 +31,16 @@ class MarketPublisher:
             return
         last, today, self._marks, self._marked = self._marks, market.date, {}, inputs
         for mark in market.future_marks(traded):
-            says = today, f"{mark.theoretical_rate:.10f}", mark.rate, mark.stale
+            says = today, f"{mark.theoretical_rate:.10f}", mark.rate, mark.stale, mark.quote
             self._marks[mark.instrument] = says
             if last.get(mark.instrument) != says:
                 yield draft("future_mark", mark.instrument, stamp | mark._asdict())
+
+    def bonds(self, market: MarketView, stamp: Fields) -> Iterator[Draft]:
+        if self._bonds_of == market:
+            return
+        same_day = self._bonds_of and self._bonds_of.date == market.date
+        last, self._bonds, self._bonds_of = self._bonds, market.bond_levels(), market
+        for name in self._bonds | last:
+            if (level := self._bonds.get(name)) != last.get(name) or not same_day:
+                yield draft("bond_mark", name, stamp | {"instrument": name, "level": level})

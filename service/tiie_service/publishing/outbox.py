@@ -9,6 +9,7 @@ from tiie_engine import InputError
 from tiie_service.events.decode import MAX_EVENT_BYTES
 from tiie_service.events.envelope import Draft, Fields, Output, Record, draft, timestamp_text
 from tiie_service.events.outputs import SCHEMA
+from tiie_service.publishing.revisions import Revisions
 
 _SHARDS = 256  # of the counters, so that a cycle saves only those near the ones that it used
 _MOST_REJECTED_KEYS = 20_000
@@ -25,6 +26,7 @@ class Outbox:
         self._task = task
         self._shards: dict[int, dict[str, int]] = {}  # the last `seq` of each type and key
         self._unsaved: set[int] = set()  # shards changed since the last checkpoint
+        self.revisions = Revisions()
         self._outputs: list[Output] = []  # sent, and not yet taken
         self._rejected_keys: int | None = None  # how many have a counter; None until counted
 
@@ -41,6 +43,8 @@ class Outbox:
             if not time:
                 time = timestamp_text(now)
                 stamped = f',"time":"{time}",'.encode()
+            if "revision" in each.fields and each.fields["official"]:
+                each = self.revisions.numbered(each)
             counter, shard, head = _address(each.type, each.key)
             counters = self._shards.setdefault(shard, {})
             seq = counters[counter] = counters.get(counter, 0) + 1

@@ -59,7 +59,7 @@ class Publisher:
             return
         day = self._day = self._day or _Day.of(pnl)
         yield from self._market_drafts(portfolio, pnl, stamp)
-        if done.changed or len(done.traded) or done.before != pnl.market:
+        if done.changed or len(done.traded) or done.before != pnl.market or done.new_causes:
             books = day.books.changed(portfolio, pnl.books_of(done.traded))
             if self._wants("book_pnl"):
                 yield from day.books.drafts(books, stamp)
@@ -108,6 +108,8 @@ class Publisher:
             yield from self._market.curves(portfolio, pnl.market, stamp)
         if self._leads and self._wants("future_mark"):
             yield from self._market.marks(portfolio, pnl.market, stamp)
+        if self._leads and self._wants("bond_mark"):
+            yield from self._market.bonds(pnl.market, stamp)
 
     def _trade_drafts(
         self, trades: TradePublisher, done: Revaluation, stamp: Fields, now: float, *, flush: bool

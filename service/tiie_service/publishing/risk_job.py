@@ -12,7 +12,7 @@ from functools import partial
 
 from tiie_engine import CurveError
 from tiie_engine.arrays import Floats, Table
-from tiie_engine.facade import MarketSplit, PnlView, Portfolio, to_centavo
+from tiie_engine.facade import WARNINGS, MarketSplit, PnlView, Portfolio, to_centavo
 from tiie_service.events.envelope import Draft, Fields, chunked, draft
 from tiie_service.settings import Settings
 
@@ -30,6 +30,7 @@ class RiskJob:
         self.due = {kind: sorted(books) for kind, books in due.items()}
         self._settings, self._stamp, self._names = settings, stamp, list(pnl.books)
         self._risk = pnl.risk(by_trade="trade_risk" in due)
+        self._warnings, self._official = pnl.warnings(), portfolio.is_closed
         self._past = portfolio.past_closes() if "margin" in due else None
 
     def run(self) -> list[Draft]:
@@ -38,7 +39,8 @@ class RiskJob:
 
     def _head(self, book: int) -> Fields:
         unpriced = round(self._risk.figures.unpriced[book])
-        return self._stamp | {"book": self._names[book], "unpriced": unpriced}
+        standing = {"warnings": self._warnings[book], "official": self._official, "revision": 0}
+        return self._stamp | {"book": self._names[book], "unpriced": unpriced} | standing
 
     def _books(self, books: list[int]) -> Iterator[Draft]:
         risk, errors = self._risk, dict[str, str]()
@@ -86,7 +88,11 @@ class RiskJob:
                 "interest": margin.interest,
                 "initial_margin": estimate | {"method": "historical, by ladder"} | asdict(rules),
             }
-            yield draft("margin", self._names[book], self._head(book) | fields)
+            head = self._head(book)
+            if margin.interest_is_estimated:
+                warned = {*head["warnings"], "estimated_fixing"}
+                head["warnings"] = [code for code in WARNINGS if code in warned]
+            yield draft("margin", self._names[book], head | fields)
 
     def _trades(self, books: list[int]) -> Iterator[Draft]:
         for book, (ids, dv01s) in zip(books, self._risk.trade_dv01s(books), strict=True):

@@ -125,7 +125,7 @@ def _summary(
 ) -> Table:
     table = Table("Summary", ["item", "value"], cover=True)
     portfolios = [task.revaluer.portfolio for task in context.tasks]
-    closed = all(portfolio.official is not None for portfolio in portfolios)
+    closed = all(portfolio.is_closed for portfolio in portfolios)
     versions = sorted({portfolio.version for portfolio in portfolios})
     apart = f"{versions[0]} to {versions[-1]}: the tasks had not all read the same quotes"
     table.rows += [

@@ -1,6 +1,7 @@
 """Stored records as the keys and values of a compacted topic: a JSON list, and a JSON object.
 
-The engine says what a portfolio's records hold. The revaluer adds its counters of `seq`, and the
+The engine says what a portfolio's records hold. The revaluer adds its counters of `seq`
+and `revision`, and the
 checkpoint that ends each transaction.
 """
 
@@ -13,6 +14,7 @@ from tiie_engine.facade import FORMAT, Key, Portfolio, StateError, Stored, load_
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import compact_json
 from tiie_service.publishing.outbox import Outbox
+from tiie_service.publishing.revisions import Revision
 from tiie_service.revaluer.progress import InputPositions, Progress
 
 CHECKPOINT, _SETUP = b'["checkpoint"]', b'["setup"]'
@@ -25,6 +27,9 @@ def save(portfolio: Portfolio, outbox: Outbox, progress: Progress) -> Iterator[C
         yield compact_json(key), None if record is None else _value(record)
     for shard, counters in outbox.take_unsaved():
         yield compact_json(("seq", shard)), _value({"counters": counters})
+    for kind, name, revision in outbox.revisions.take_unsaved():
+        fields = {"date": revision.date, "number": revision.number, "figure": revision.figure}
+        yield compact_json(("revision", kind, name)), _value(fields)
     stored = {
         "tasks": progress.tasks,
         "offsets": progress.positions and progress.positions.fields(),
@@ -42,6 +47,9 @@ def load(records: dict[bytes, bytes], portfolio: Portfolio, outbox: Outbox) -> N
             key, record = _read(raw, records.pop(raw))
             if key[0] == "seq":
                 outbox.load(key[1], record["counters"])
+            elif key[0] == "revision":
+                revision = Revision(record["date"], record["number"], record["figure"])
+                outbox.revisions.load(key[1], key[2], revision)
             else:
                 yield key, record
 

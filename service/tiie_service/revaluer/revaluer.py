@@ -22,6 +22,7 @@ from tiie_service.revaluer import checkpoint
 from tiie_service.revaluer.progress import InputPositions, Progress
 from tiie_service.settings import Settings
 
+_CLOCK_SKEW = 5.0  # seconds
 _WINDOW_OPENS, _WINDOW_CLOSES = 13, 14  # o'clock in Mexico City
 
 
@@ -132,10 +133,8 @@ class Revaluer:
         try:
             if type(event) is inputs.Quote:  # first, and without pydantic's slow isinstance
                 event.check()
-                at = self._market_time(event, record)
-                quote = Quote(
-                    event.bid, event.ask, event.mid, event.bid_amount, event.ask_amount, at
-                )
+                prices = event.bid, event.ask, event.mid, event.bid_amount, event.ask_amount
+                quote = Quote(*prices, *self._times(event, record))
                 self.portfolio.quote(event.instrument, event.source, quote, event.confirmed)
             elif isinstance(event, inputs.BookEvent):
                 self._apply_to_book(event, record)
@@ -159,7 +158,7 @@ class Revaluer:
 
     def cycle(self, *, flush: bool = False) -> list[Output]:
         """Revalue for the events applied since the last cycle, and return what to publish."""
-        self._publish(flush=flush)
+        self._publish(self.portfolio.revalue(), flush=flush)
         return self._outbox.take()
 
     def hand_off(self) -> RiskJob | None:
@@ -200,10 +199,18 @@ class Revaluer:
         elif self._leads and isinstance(command, Booking):
             self.portfolio.mark_series_of(command.terms)
 
-    def _market_time(self, event: inputs.Event, record: Record) -> float:
-        """The event's own time, or when it was written, or that of the last."""
-        at = event.time.timestamp() if event.time else record.timestamp
-        return self.portfolio.market_time(at)
+    def _times(self, event: inputs.Event, record: Record) -> tuple[float, float | None]:
+        """The market's time for an event, and the time by which its source orders its quotes.
+
+        The first is the event's own, or when it was written, or that of the last event.
+        """
+        portfolio, written = self.portfolio, record.timestamp
+        if event.time is None:
+            return written if written and portfolio.believes(written) else portfolio.clock, None
+        if not portfolio.believes(own := event.time.timestamp()):
+            return portfolio.clock, None
+        # A clock that runs ahead must not make the source's later quotes look overtaken.
+        return own, own if written is None or own <= written + _CLOCK_SKEW else None
 
     def _apply_to_market(self, event: inputs.Event, record: Record) -> None:
         portfolio = self.portfolio
@@ -212,12 +219,17 @@ class Revaluer:
                 self._open_day(event, record)
             case inputs.Close():
                 self._close(event, record)
+            case inputs.Reopen():
+                self._check_date(event.date)
+                portfolio.reopen()
+            case inputs.Withdraw():
+                portfolio.withdraw(event.instrument, event.source)
             case inputs.Fixing():
                 portfolio.set_fixing(event.index, event.date, event.rate, confirmed=event.confirmed)
             case inputs.TargetChange():
                 portfolio.change_target(event.date, event.change)
             case inputs.Deal():
-                at = self._market_time(event, record)
+                at, _ = self._times(event, record)
                 portfolio.deal(event.instrument, event.rate, event.amount, at)
             case inputs.Indication():
                 portfolio.indication(event.instrument, event.source, event.rate)
@@ -231,31 +243,39 @@ class Revaluer:
             written = dt.datetime.fromtimestamp(record.timestamp, dt.UTC).date()
         if self.portfolio.is_new_day(event.date, written, force=event.force):
             if self.portfolio.date:
-                self._publish(flush=True)  # the closing values go out whole before the date moves
+                # The closing values go out whole before the date moves.
+                self._publish(self.portfolio.revalue(), flush=True)
             window = local_time(event.date, _WINDOW_OPENS), local_time(event.date, _WINDOW_CLOSES)
             start = event.time.timestamp() if event.time else local_time(event.date, 0)
             self.publisher.end_day()
             self.portfolio.open_day(event.date, ClosingWindow(*window), start)
             self.set_event_time(start)
 
+    def _check_date(self, date: dt.date | None) -> None:
+        if date and date != (today := self.portfolio.date):
+            raise InputError(f"date: {date} is not the open day, {today}", "wrong_day")
+
     def _close(self, event: inputs.Close, record: Record) -> None:
-        if event.date and event.date != (today := self.portfolio.date):
-            raise InputError(f"date: {event.date} is not the open day, {today}", "wrong_day")
-        official = self.portfolio.close(event.rule)
+        self._check_date(event.date)
+        if event.correction and not self.portfolio.is_closed:
+            raise InputError("correction: the day has no close to correct", "not_closed")
+        rule = self.portfolio.close(event.rule).rule
         if positions := self._progress.positions:
             positions.quotes = record.offset + 1
+        done = self.portfolio.revalue()
         if self._leads and self.settings.wants("close"):
+            official = (self.portfolio.official or {}).items()
             fields = {
-                "rule": event.rule,
-                "levels": {name: each.level for name, each in official.items()},
-                "criteria": {name: each.criterion for name, each in official.items()},
+                "rule": rule,
+                "levels": {name: each.level for name, each in official},
+                "criteria": {name: each.criterion for name, each in official},
             }
             self._outbox.send([draft("close", "close", self.stamp() | fields)], self._time())
-        self._publish(flush=True)
+        self._publish(done, flush=True)
 
-    def _publish(self, *, flush: bool) -> None:
-        done, now = self.portfolio.revalue(), self._time()
+    def _publish(self, done: Revaluation, *, flush: bool) -> None:
         self._count(done)
+        now = self._time()
         drafts = self.publisher.drafts(self.portfolio, done, self.stamp(), now, flush=flush)
         self._outbox.send(drafts, now)
 
@@ -264,8 +284,8 @@ class Revaluer:
         self.tally.repriced += done.repriced
         if self._leads and market and market != before:
             self.tally.rebuilt.update(market.rebuilt_since(before))
-            for name, problem in market.problems.items():
-                if not before or before.problems.get(name) != problem:
+            for name, problem in market.failures.items():
+                if not before or before.failures.get(name) != problem:
                     self.tally.failed[name] += 1
 
     def _time(self) -> float:

@@ -172,5 +172,5 @@ def _time(record: Record) -> float:
 
 
 def _may_be_a_boundary(value: bytes) -> bool:
-    """A quick look for a `day` or a `close`, which may be spelt with escapes."""
-    return b'"day"' in value or b'"close"' in value or b"\\" in value
+    """A quick look for one of the BOUNDARIES, which may be spelt with escapes."""
+    return b'"day"' in value or b'"close"' in value or b'"reopen"' in value or b"\\" in value

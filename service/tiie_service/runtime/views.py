@@ -34,7 +34,7 @@ class Cycle:
             times,
             portfolio.market,
             len(portfolio.held_quotes()),
-            len(portfolio.old_quotes()),
+            len(portfolio.silent_quotes()),
         )
 
 

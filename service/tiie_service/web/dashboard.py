@@ -132,8 +132,8 @@ def _market(revaluer: Revaluer, first: MarketView | None) -> Fields:
         "curves": curves,
         "marks": marks,
         "held": portfolio.held_quotes(),
-        "old": portfolio.old_quotes(),
-        "official": portfolio.official is not None,
+        "old": portfolio.silent_quotes(),
+        "official": portfolio.is_closed,
     }
 
 
