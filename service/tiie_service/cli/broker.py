@@ -1,23 +1,18 @@
-"""Commands that talk to Kafka and end: `topics`, `publish`, `tail` and `day`."""
+"""Commands that talk to Kafka and end: `topics`, `publish` and `tail`."""
 
 import asyncio
-import datetime as dt
 import sys
 from collections.abc import Iterable, Iterator
-from typing import get_args
 
 import click
-import orjson
 
 from tiie_engine import InputError
-from tiie_engine.facade import BankCalendar, Rule
 from tiie_service.cli import options
 from tiie_service.cli.options import Flags
 from tiie_service.cli.signals import stop_on_signal, until
 from tiie_service.cli.sources import Sources, say
 from tiie_service.errors import SetupError
 from tiie_service.events.decode import checked
-from tiie_service.events.envelope import MEXICO_CITY
 from tiie_service.events.topics import TOPICS
 from tiie_service.runtime.publish import publish
 from tiie_service.runtime.topics import (
@@ -53,7 +48,7 @@ def topics(partitions: int | None, replicas: int | None, **flags: Flags) -> None
         click.echo(f"{name}: {'created' if new else 'exists'}")
 
 
-async def _send(settings: Settings, values: Iterable[bytes]) -> int:
+async def send(settings: Settings, values: Iterable[bytes]) -> int:
     transport = KafkaTransport(settings)
     counts = await partition_counts(transport, settings.prefix)
     async with transport.writer() as writer:
@@ -80,7 +75,7 @@ def publish_command(**flags: Flags) -> None:
                 say(f"{record.topic}: line {record.offset}: {error}")
             yield record.value or b""
 
-    say(f"sent {asyncio.run(_send(options.settings_from(flags), values()))} events")
+    say(f"sent {asyncio.run(send(options.settings_from(flags), values()))} events")
     sys.exit(1 if sources.faults else 0)
 
 
@@ -111,33 +106,3 @@ def tail(topic: str, follow: bool | None, new: bool, **flags: Flags) -> None:
         await until(stop_on_signal(), print_records())
 
     asyncio.run(run())
-
-
-@click.command()
-@click.argument("action", type=click.Choice(["open", "close"]))
-@click.option(
-    "--date",
-    type=options.DATE,
-    metavar="YYYY-MM-DD",
-    help="[default: today in Mexico City, if banks are open]",
-)
-@click.option(
-    "--rule",
-    type=click.Choice(get_args(Rule)),
-    default="mexder",
-    show_default=True,
-    help="For a close.",
-)
-@click.option("--force", is_flag=True, help="Open a date that lies far ahead.")
-@options.kafka
-def day(action: str, date: dt.datetime | None, rule: str, force: bool, **flags: Flags) -> None:
-    """Open or close a business day. Made to be run by a scheduler every weekday."""
-    settings, now = options.settings_from(flags), dt.datetime.now(MEXICO_CITY)
-    today = (date or now).date()
-    if not date and not BankCalendar(settings.curve_set()).is_open(today):
-        say(f"{today} is not a Mexican business day, so nothing was sent")
-        return
-    event = {"type": "day", "force": force} if action == "open" else {"type": "close", "rule": rule}
-    checked(line := orjson.dumps({**event, "date": today}))
-    asyncio.run(_send(settings, [line]))
-    say(f"sent {line.decode()}")

@@ -19,7 +19,9 @@ _COMMANDS = {
     "topics": "broker.topics",
     "publish": "broker.publish_command",
     "tail": "broker.tail",
-    "day": "broker.day",
+    "day": "market.day",
+    "withdraw": "market.withdraw",
+    "correct": "market.correct",
     "simulate": "running.simulate_command",
     "cashflows": "reports.cashflows",
     "explain": "reports.explain",
@@ -66,5 +68,6 @@ class _Commands(click.Group):
 def tiie() -> None:
     """Streaming revaluation of Mexican interest-rate books. Start with `tiie demo`.
 
-    Exit status: 0 done, 1 done but some input was rejected, 2 could not run.
+    Exit status: 0 done, 1 done but some input was rejected or --strict found a warning, 2 could
+    not run.
     """

@@ -1,0 +1,112 @@
+"""Commands by which an operator steers the market: `day`, `withdraw` and `correct`."""
+
+import asyncio
+import datetime as dt
+import math
+from collections.abc import Sequence
+from typing import get_args
+
+import click
+import orjson
+
+from tiie_engine.facade import BankCalendar, Rule, instrument
+from tiie_service.cli import options
+from tiie_service.cli.broker import send
+from tiie_service.cli.options import Flags
+from tiie_service.cli.sources import say
+from tiie_service.errors import SetupError
+from tiie_service.events.decode import checked
+from tiie_service.events.envelope import MEXICO_CITY, Fields
+from tiie_service.settings import Settings
+
+
+def _check_and_send(settings: Settings, events: Sequence[Fields]) -> None:
+    """In order. If any is faulty, none is sent."""
+    lines = [orjson.dumps(event) for event in events]
+    for line in lines:
+        checked(line)
+    asyncio.run(send(settings, lines))
+    for line in lines:
+        say(f"sent {line.decode()}")
+
+
+@click.command()
+@click.argument("action", type=click.Choice(["open", "close", "reopen"]))
+@click.option(
+    "--date",
+    type=options.DATE,
+    metavar="YYYY-MM-DD",
+    help="[default: today in Mexico City, if banks are open]",
+)
+@click.option(
+    "--rule",
+    type=click.Choice(get_args(Rule)),
+    default="mexder",
+    show_default=True,
+    help="For a close.",
+)
+@click.option("--force", is_flag=True, help="Open a date that lies far ahead.")
+@options.kafka
+def day(action: str, date: dt.datetime | None, rule: str, force: bool, **flags: Flags) -> None:
+    """Open or close a business day, or take its close back.
+
+    `open` and `close` are made to be run by a scheduler every weekday.
+    """
+    settings, now = options.settings_from(flags), dt.datetime.now(MEXICO_CITY)
+    today = (date or now).date()
+    if not date and not BankCalendar(settings.curve_set()).is_open(today):
+        if action == "reopen":  # a person asked for it, and must not think that it was done
+            raise SetupError(f"{today} is not a Mexican business day: give the day's --date")
+        say(f"{today} is not a Mexican business day, so nothing was sent")
+        return
+    events: dict[str, Fields] = {
+        "open": {"type": "day", "force": force},
+        "close": {"type": "close", "rule": rule},
+        "reopen": {"type": "reopen"},
+    }
+    _check_and_send(settings, [events[action] | {"date": today}])
+
+
+@click.command()
+@click.argument("name", metavar="INSTRUMENT")
+@click.option("--source", help="Only this source's quote. [default: every source's]")
+@options.kafka
+def withdraw(name: str, source: str | None, **flags: Flags) -> None:
+    """Take a quote away. The curve loses the pillar with the last one."""
+    event = {"type": "withdraw", "instrument": instrument(name).name}
+    whose = {} if source is None else {"source": source}
+    _check_and_send(options.settings_from(flags), [event | whose])
+
+
+# A level may be negative, and must not be taken for an option.
+@click.command(context_settings={"ignore_unknown_options": True})
+@click.argument("pairs", nargs=-1, required=True, metavar="INSTRUMENT LEVEL [INSTRUMENT LEVEL]...")
+@click.option("--source", default="default", show_default=True, help="Whose quotes they are.")
+@options.kafka
+def correct(pairs: tuple[str, ...], source: str, **flags: Flags) -> None:
+    """Correct closing levels, and publish a new revision of the official figures.
+
+    It never closes an open day. There the levels count as confirmed live quotes, and the close is
+    rejected as `not_closed`.
+    """
+    quotes = [
+        {"type": "quote", "instrument": name, "mid": level, "source": source, "confirmed": True}
+        for name, level in _levels(pairs).items()
+    ]
+    _check_and_send(options.settings_from(flags), [*quotes, {"type": "close", "correction": True}])
+
+
+def _levels(pairs: Sequence[str]) -> dict[str, float]:
+    if len(pairs) % 2:
+        raise SetupError("give a level after each instrument, as in FTIIE.OIS.26x1 7.05")
+    levels: dict[str, float] = {}
+    for given, text in zip(pairs[::2], pairs[1::2], strict=True):
+        if (name := instrument(given).name) in levels:
+            raise SetupError(f"{name} is given twice")
+        try:
+            levels[name] = float(text)
+        except ValueError:
+            levels[name] = math.nan
+        if not math.isfinite(levels[name]):
+            raise SetupError(f"{name}: {text!r} is not a number such as 7.05")
+    return levels
