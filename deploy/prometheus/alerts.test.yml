@@ -155,3 +155,84 @@ tests:
             exp_annotations:
               summary: "Today has not been opened"
               runbook: docs/runbook.md#tiievaluationdatebehind
+
+  # A suspect that passes in three minutes is quiet. After the close it is TiieOfficialWarning's.
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_books_with_warning{warning="suspect_quote"}', values: 0x5 1x2 0x5 1x30}
+      - {series: 'tiie_day_official', values: 0x30 1x15}
+    alert_rule_test:
+      - {alertname: TiieSuspectQuote, eval_time: 8m}
+      - alertname: TiieSuspectQuote
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "P&L rests on a suspect quote"
+              runbook: docs/runbook.md#tiiesuspectquote
+      - {alertname: TiieSuspectQuote, eval_time: 35m}
+
+  # Old quotes and an estimate are usual until 11:00. The day is closed at 13:00.
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_books_with_warning{warning="old_quote"}', values: 3x900}
+      - {series: 'tiie_books_with_warning{warning="estimated_fixing"}', values: 3x900}
+      - {series: 'tiie_business_date_timestamp_seconds', values: 0x900}
+      - {series: 'tiie_day_official', values: 0x779 1x120}
+    alert_rule_test:
+      - {alertname: TiieOldQuotes, eval_time: 10h55m}
+      - alertname: TiieOldQuotes
+        eval_time: 11h15m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "P&L still rests on quotes of an earlier day"
+              runbook: docs/runbook.md#tiieoldquotes
+      - {alertname: TiieOldQuotes, eval_time: 13h5m}
+      - {alertname: TiieFixingEstimated, eval_time: 10h55m}
+      - alertname: TiieFixingEstimated
+        eval_time: 11h15m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "P&L still rests on an estimated fixing"
+              runbook: docs/runbook.md#tiiefixingestimated
+      - {alertname: TiieFixingEstimated, eval_time: 13h5m}
+
+  # A close with a warning, which is then corrected.
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_official_books_with_warning{warning="old_quote"}', values: 0x10 2x10 0x10}
+      - {series: 'tiie_official_books_with_warning{warning="unpriced"}', values: 0x32}
+    alert_rule_test:
+      - {alertname: TiieOfficialWarning, eval_time: 9m}
+      - alertname: TiieOfficialWarning
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, warning: old_quote}
+            exp_annotations:
+              summary: "An official figure has the warning old_quote"
+              runbook: docs/runbook.md#tiieofficialwarning
+      - {alertname: TiieOfficialWarning, eval_time: 25m}
+
+  # A first close is quiet. Each later revision fires for an hour.
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_book_revision{book="desk"}', values: 0x69 1x19 2x89 3x20}
+    alert_rule_test:
+      - {alertname: TiieOfficialRevised, eval_time: 80m}
+      - alertname: TiieOfficialRevised
+        eval_time: 95m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "An official figure was revised in the last hour"
+              runbook: docs/runbook.md#tiieofficialrevised
+      - {alertname: TiieOfficialRevised, eval_time: 160m}
+      - alertname: TiieOfficialRevised
+        eval_time: 185m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "An official figure was revised in the last hour"
+              runbook: docs/runbook.md#tiieofficialrevised

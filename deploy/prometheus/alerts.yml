@@ -6,6 +6,10 @@ groups:
       - record: tiie:market_open
         expr: 8 * 3600 <= time() - max(tiie_business_date_timestamp_seconds) < 14 * 3600
 
+      # Every morning starts with old quotes, and perhaps an estimated fixing. By 11:00 it should not.
+      - record: tiie:market_should_be_quoted
+        expr: tiie:market_open >= 11 * 3600 unless on () max(tiie_day_official) == 1
+
       - alert: TiieDown
         expr: absent(sum(tiie_tasks) > 0)
         for: 2m
@@ -91,3 +95,47 @@ groups:
         annotations:
           summary: Today has not been opened
           runbook: docs/runbook.md#tiievaluationdatebehind
+
+      - alert: TiieSuspectQuote
+        expr: sum(tiie_books_with_warning{warning="suspect_quote"}) > 0 unless on () max(tiie_day_official) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: P&L rests on a suspect quote
+          runbook: docs/runbook.md#tiiesuspectquote
+
+      - alert: TiieOldQuotes
+        expr: sum(tiie_books_with_warning{warning="old_quote"}) > 0 and on () tiie:market_should_be_quoted
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: P&L still rests on quotes of an earlier day
+          runbook: docs/runbook.md#tiieoldquotes
+
+      - alert: TiieFixingEstimated
+        expr: sum(tiie_books_with_warning{warning="estimated_fixing"}) > 0 and on () tiie:market_should_be_quoted
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: P&L still rests on an estimated fixing
+          runbook: docs/runbook.md#tiiefixingestimated
+
+      - alert: TiieOfficialWarning
+        expr: sum by (warning) (tiie_official_books_with_warning) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "An official figure has the warning {{ $labels.warning }}"
+          runbook: docs/runbook.md#tiieofficialwarning
+
+      # One alert for all books, since a corrected close revises most of them at once.
+      - alert: TiieOfficialRevised
+        expr: |
+          count(
+            max by (book) (tiie_book_revision) > 1
+            unless max by (book) (tiie_book_revision) == max by (book) (tiie_book_revision offset 1h)
+          ) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: An official figure was revised in the last hour
+          runbook: docs/runbook.md#tiieofficialrevised

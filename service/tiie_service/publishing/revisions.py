@@ -32,6 +32,11 @@ class Revisions:
             self._unsaved.add(name)
         return draft(official.type, official.key, fields | {"revision": last.number})
 
+    def number(self, kind: str, key: str, date: str) -> int:
+        """That of the date's last official figure; 0 if it has had none."""
+        last = self._last.get((kind, key))
+        return last.number if last and last.date == date else 0
+
     def load(self, kind: str, key: str, revision: Revision) -> None:
         self._last[kind, key] = revision
 

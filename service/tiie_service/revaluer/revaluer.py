@@ -176,6 +176,12 @@ class Revaluer:
             fields["offsets"] = positions.fields()
         return fields
 
+    def revision(self, book: str) -> int:
+        """That of the book's official `book_pnl`; 0 if the day is open or none was published."""
+        if not self.portfolio.is_closed:
+            return 0
+        return self._outbox.revisions.number("book_pnl", book, str(self.portfolio.date))
+
     def _is_anothers(self, record: Record) -> bool:
         """A quick look, which spares decoding most of the other tasks' trades."""
         if self._owns(record.key) or (book := peek(record.value, "book")) is None:

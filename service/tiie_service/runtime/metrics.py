@@ -9,8 +9,9 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from tiie_engine import CurveSet
+from tiie_engine.facade import WARNINGS
 from tiie_service.events.decode import REASONS
-from tiie_service.events.envelope import local_time
+from tiie_service.events.envelope import Fields, local_time
 from tiie_service.events.inputs import INPUT_TYPES
 from tiie_service.events.outputs import OUTPUTS
 from tiie_service.runtime.clock import business_date
@@ -109,6 +110,7 @@ class Metrics(Collector):
         yield _gauge(
             "trades_unpriced", "Trades without a price", [], {(): sum(b["unpriced"] for b in books)}
         )
+        yield from _standing_of_books(books)
         yield _gauge("tasks", "Tasks running here", [], {(): len(self._views)})
         lag = {
             (str(task), topic, str(k)): n
@@ -133,6 +135,7 @@ class Metrics(Collector):
                 [],
                 {(): cycle.old_quotes},
             )
+            yield from _standing_of_market(cycle)
             today = local_time(market.date, 0) if market else 0
             yield _gauge(
                 "valuation_date_timestamp_seconds",
@@ -146,6 +149,31 @@ class Metrics(Collector):
             [],
             {(): local_time(business_date(self._curve_set), 0)},
         )
+
+
+def _standing_of_books(books: list[Fields]) -> Iterator[GaugeMetricFamily]:
+    official = [book for book in books if book["official"]]
+    for name, about, some in (
+        ("books_with_warning", "Books that have each warning", books),
+        ("official_books_with_warning", "Books whose official figure has it", official),
+    ):
+        counts = {(code,): sum(code in book["warnings"] for book in some) for code in WARNINGS}
+        yield _gauge(name, about, ["warning"], counts)
+    revisions = {(book["book"],): book["revision"] for book in books}
+    yield _gauge("book_revision", "Of the official P&L; 0 until the close", ["book"], revisions)
+
+
+def _standing_of_market(cycle: Cycle) -> Iterator[GaugeMetricFamily]:
+    market = cycle.market
+    left_out = len(market.left_out) if market else 0
+    estimated = len(market.estimated_fixings) if market else 0
+    for name, about, value in (
+        ("day_official", "1 once the valuation date is closed", cycle.official),
+        ("quotes_suspect", "Levels far from what their neighbours imply", cycle.suspect_quotes),
+        ("quotes_left_out", "Quotes that their curve cannot use", left_out),
+        ("fixings_estimated", "Fixings that are due and have not come", estimated),
+    ):
+        yield _gauge(name, about, [], {(): value})
 
 
 def _gauge(

@@ -35,8 +35,12 @@ class Monitor:
         self.metrics.restored(seconds)
         view = self.views[task] = TaskView(last=Cycle.of(revaluer, [], []))
         if pnl := revaluer.portfolio.pnl:
-            for book, figures in zip(pnl.books, one_by_one(pnl.book_figures()), strict=True):
-                view.books[book] = book_fields(book, figures, revaluer.stamp())
+            # What was committed is not published again, so no event will bring these.
+            head = revaluer.stamp() | {"official": revaluer.portfolio.is_closed}
+            each = zip(pnl.books, one_by_one(pnl.book_figures()), pnl.warnings(), strict=True)
+            for book, figures, warnings in each:
+                standing = {"warnings": warnings, "revision": revaluer.revision(book)}
+                view.books[book] = book_fields(book, figures, head | standing)
 
     def task_ended(self, task: int) -> None:
         self.views.pop(task, None)

@@ -20,6 +20,8 @@ class Cycle:
     market: MarketView | None
     held_quotes: int
     old_quotes: int
+    suspect_quotes: int
+    official: bool
 
     @staticmethod
     def of(revaluer: Revaluer, records: list[Record], outputs: list[Output]) -> "Cycle":
@@ -35,6 +37,8 @@ class Cycle:
             portfolio.market,
             len(portfolio.held_quotes()),
             len(portfolio.silent_quotes()),
+            len(portfolio.quotes_causing("suspect_quote")),
+            portfolio.is_closed,
         )
 
 
