@@ -2,27 +2,16 @@
 
 import signal
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from deploy.kafka.broker import free_ports
 from tests.support.events import next_day, opening, quote, swap
 from tests.support.instance import TIIE, Instance, get, on, tiie
 from tests.support.markets import days
-from tests.support.needs import tool
 from tests.support.peer import wait_for
 
 MARKUP = '<img src=x onerror="document.title=1">'
 TOKEN = "open-sesame"
-
-
-@pytest.fixture
-def browser():
-    path = tool("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-background-networking", "--disable-quic"]
-        )
 
 
 def test_the_page_shows_the_books_follows_them_and_says_when_its_feed_stops(broker, peer, browser):
@@ -64,7 +53,7 @@ def test_the_page_shows_the_books_follows_them_and_says_when_its_feed_stops(brok
             {"type": MARKUP},
         )
         for flagged in (
-            "staleFTIIE: no positive",
+            "left outFTIIE.OIS.390x1",
             "heldFTIIE.OIS.3x1",
             "unpriceddesk too long: runs over",
             "type: '<img src=x",

@@ -1,6 +1,7 @@
 """Curves and P&L in the terminal, redrawn in place where it can be."""
 
 import asyncio
+from collections.abc import Iterator
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -12,6 +13,7 @@ from tiie_service.events.envelope import Fields
 from tiie_service.web.dashboard import Dashboard
 
 _TENORS = (1, 6, 13, 26, 65, 130, 260, 390)
+_NAMED = 5
 
 
 async def show(dashboard: Dashboard, url: str) -> None:
@@ -78,4 +80,23 @@ def _screen(state: Fields, url: str) -> Group:
     head = (
         f"Simulated market for {state['date']}, version {state['market_version']}. Live page: {url}"
     )
-    return Group(Text(head, "bold"), "", curves, "", books, "")
+    return Group(Text(head, "bold"), "", curves, "", books, "", *_standing(state), "")
+
+
+def _standing(state: Fields) -> Iterator[Text]:
+    """Under the table, since more columns would not fit a terminal."""
+    if state["official"]:
+        each = (f"{book['book']} revision {book['revision']}" for book in state["books"])
+        yield Text(f"Official: {', '.join(each)}.")
+    else:
+        yield Text("Not official: the day is open.", "dim")
+    for warning in state["warnings"]:
+        books = _listed(warning["books"], warning["book_count"])
+        yield Text(f"Warning, {warning['label']}: {books}. {warning['meaning']}", "yellow")
+        if causes := warning["causes"]:
+            yield Text(f"  {_listed(causes, len(causes))}")
+        yield Text(f"  {warning['action']}")
+
+
+def _listed(names: list[str], count: int) -> str:
+    return ", ".join(names[:_NAMED]) + (f" and {count - _NAMED} more" if count > _NAMED else "")

@@ -14,6 +14,7 @@ from tiie_service.events.envelope import Fields
 from tiie_service.revaluer.explanation import explain_trade
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.service import Service
+from tiie_service.web import warnings
 
 _MOVERS, _UNPRICED, _BOOKS = 10, 20, 200
 _FRESH = 0.4  # seconds for which an answer serves every viewer, so that they cannot slow the feed
@@ -43,11 +44,14 @@ class Dashboard:
                     name: round(sum(fields[name] for fields in books), 2)
                     for name in ("npv", "pnl", "trades", "unpriced")
                 }
-                state = await self._gather(book) | {
+                state: Fields = await self._gather(book) | {
                     "books": shown,
                     "book_count": len(books),
                     "totals": totals,
                 }
+                state["warnings"] = warnings.explained(
+                    books, state["causes"], official=state["official"]
+                )
                 self._answers[book] = time.monotonic(), state
             return self._answers[book][1]
 
@@ -60,6 +64,9 @@ class Dashboard:
             "marks": [],
             "held": {},
             "old": [],
+            "left_out": {},
+            "causes": {},
+            "official": False,
             "movers": [],
             "unpriced": [],
         }
@@ -133,6 +140,8 @@ def _market(revaluer: Revaluer, first: MarketView | None) -> Fields:
         "marks": marks,
         "held": portfolio.held_quotes(),
         "old": portfolio.silent_quotes(),
+        "left_out": market.left_out,
+        "causes": warnings.causes(portfolio, market),
         "official": portfolio.is_closed,
     }
 

@@ -4,6 +4,7 @@ import { bar, lineChart } from "./charts.js";
 const EVERY_MS = 1000;
 const PATIENCE_MS = 4000;
 const QUIET_SECONDS = 60;
+const NAMED = 8;
 const PARTS = ["time", "fixing", "market", "new", "amended", "closed"];
 const TROUBLE = {
   unreachable: "The feed has stopped: the service does not answer.",
@@ -20,6 +21,11 @@ const number = (value, digits = 0) =>
   value === null ? "–" : value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 const compact = (value) => value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 });
 const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB", { timeZone: "America/Mexico_City" });
+const standing = (book) => (book.official ? `official, revision ${book.revision}` : "not official");
+
+function listed(names, count = names.length) {
+  return names.slice(0, NAMED).join(", ") + (count > NAMED ? ` and ${count - NAMED} more` : "");
+}
 
 function element(tag, className, ...children) {
   const node = document.createElement(tag);
@@ -45,7 +51,7 @@ function drawFacts(state) {
     "P&L": signed(state.totals.pnl, 2),
     NPV: number(state.totals.npv),
     Trades: number(state.totals.trades),
-    "Valuation date": (state.date ?? "none yet") + (state.official ? " closed" : ""),
+    "Valuation date": (state.date ?? "none yet") + (state.official ? " official" : ""),
     Curves: state.curve_set,
     "Last quote, Mexico City": state.last_quote ? clock(state.last_quote) : "–",
     Lag: number(state.lag),
@@ -54,9 +60,29 @@ function drawFacts(state) {
   byId("facts").replaceChildren(...items);
 }
 
+function drawWarnings({ warnings }) {
+  byId("warned").hidden = !warnings.length;
+  byId("warnings").replaceChildren(...warnings.map((each) => element(
+    "li",
+    "",
+    element("b", "", each.label),
+    element("span", "", listed(each.books, each.book_count)),
+    element("span", "", each.meaning, element("small", "", listed(each.causes))),
+    element("span", "", each.action),
+  )));
+}
+
 function drawBooks(state) {
+  const labels = Object.fromEntries(state.warnings.map((each) => [each.code, each.label]));
   const rows = state.books.map((book) => [
-    element("button", "", book.book),
+    // Under the name, where they cannot scroll out of sight.
+    element(
+      "div",
+      "",
+      element("button", "", book.book),
+      element("small", book.revision > 1 ? "warn" : "", standing(book)),
+      element("small", "warn", book.warnings.map((code) => labels[code]).join(", ")),
+    ),
     book.unpriced ? element("span", "warn", `${number(book.trades)} (${book.unpriced} unpriced)`) : number(book.trades),
     number(book.npv),
     signed(book.pnl),
@@ -117,14 +143,20 @@ function drawMarks({ marks }) {
 }
 
 function drawAttention(state) {
+  const { suspect_quote: suspects = [], estimated_fixing: estimates = [], old_quote: carried = [] } = state.causes;
+  const silent = state.old.filter((name) => !carried.includes(name));
   const items = [
     ...state.curves.filter((curve) => curve.reason).map((curve) => ["stale", `${curve.curve}: ${curve.reason}`]),
     ...Object.entries(state.held).map(([name, level]) => ["held", `${name} at ${level} awaits confirmation`]),
-    ...(state.old.length ? [["old", `No recent quote for ${state.old.join(", ")}`]] : []),
+    ...suspects.map((text) => ["suspect", text]),
+    ...Object.entries(state.left_out).map(([name, why]) => ["left out", `${name}: ${why}`]),
+    ...estimates.map((text) => ["estimated", text]),
+    ...(carried.length ? [["old", `Not quoted today: ${listed(carried)}`]] : []),
+    ...(silent.length ? [["silent", `No recent quote for ${listed(silent)}`]] : []),
     ...state.unpriced.map((trade) => ["unpriced", `${trade.book} ${trade.trade_id}: ${trade.reason}`]),
     ...state.rejections.map((each) => ["rejected", `${each.time.slice(11, 19)} ${each.message}`]),
   ].map(([kind, text]) => element("li", "", element("b", "", kind), text));
-  const calm = element("li", "flat", "Nothing is stale, unpriced or rejected.");
+  const calm = element("li", "flat", "Nothing is stale, suspect, unpriced or rejected.");
   byId("attention").replaceChildren(...(items.length ? items : [calm]));
   byId("rejected").textContent = `${number(state.totals.unpriced)} unpriced, ${number(state.rejected)} rejected since the start`;
 }
@@ -151,7 +183,7 @@ async function refresh() {
   }
   if (state.feed === "live") {
     latest = state;
-    for (const draw of [drawFacts, drawBooks, drawCurves, drawRisk, drawMarks, drawAttention]) draw(state);
+    for (const draw of [drawFacts, drawWarnings, drawBooks, drawCurves, drawRisk, drawMarks, drawAttention]) draw(state);
   }
   drawStatus(state.feed);
 }
