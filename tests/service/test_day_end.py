@@ -64,7 +64,9 @@ def test_it_opens_on_a_summary_to_sign(workbook):
     assert [sheet.title for sheet in workbook if sheet.sheet_view.tabSelected] == ["Summary"]
     said, books = dict(workbook["Summary"].values), rows(workbook, "Books")
     assert (said["Date"].date(), said["Running totals count from"].date()) == (days(7), TODAY)
-    assert (said["Official"], said["Warnings"], said["Rejections"]) == ("yes", 1, 1)
+    assert (said["Official"], said["Warnings"], said["Rejections"]) == ("yes", 2, 1)
+    # One swap is too long to price, and only one tenor was quoted on the last day.
+    assert [row["code"] for row in rows(workbook, "Warnings")] == ["unpriced", "old_quote"]
     assert said["P&L"] == pytest.approx(sum(book["pnl"] for book in books), abs=1e-6)
     for whole, *parts in (
         ("NPV", "Clean value", "Accrued interest"),

@@ -94,4 +94,4 @@ def reconcile_command(against: str, counterparty: bool, partial: bool, **flags: 
         for remark in mending.remarks:
             say(remark)
         say(f"{len(mending.events)} events for {done.breaks} trades with breaks")
-    sys.exit(1 if report.sources.faults or (flags["fail_on_break"] and done.breaks) else 0)
+    sys.exit(1 if report.falls_short or (flags["fail_on_break"] and done.breaks) else 0)

@@ -30,6 +30,11 @@ _REJECTIONS_SECONDS = 60  # after which a report goes on without them
 from_files = options.together(
     click.argument("files", nargs=-1, type=options.FILE, metavar="[FILE]..."),
     click.option("--book", help="Report on this book alone."),
+    click.option(
+        "--strict",
+        is_flag=True,
+        help="Exit with status 1 if a book has unpriced trades or any other warning.",
+    ),
     options.curves,
     options.saving,
 )
@@ -52,6 +57,7 @@ class Report:
         self.hints = options.hints_from(flags | {"book": None})  # here --book only filters
         self.sources = Sources(flags["files"], self.hints)
         self._rejected: list[Fields] = []
+        self._warned: set[str] = set()  # the books that have a warning
 
     def context(self) -> ReportContext:
         if bool(self._flags.get("live")) == bool(self._flags["files"]):
@@ -100,8 +106,21 @@ class Report:
     def _checked(self, revaluers: list[Revaluer]) -> ReportContext:
         context = ReportContext(revaluers, self._flags["book"])
         for warning in context.warnings():
-            say(f"warning: {warning}")
+            say(f"warning: {warning.text}")
+            if warning.book is not None:
+                self._warned.add(warning.book)
+        if numbers := sorted(set(context.revisions().values())):
+            say(f"official figures, revision {' or '.join(map(str, numbers))}")
         return context
+
+    def only_of(self, book: str) -> None:
+        """A report on one trade is not held to the other books' warnings."""
+        self._warned &= {book}
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether the exit status is 1."""
+        return bool(self.sources.faults or (self._flags["strict"] and self._warned))
 
     def finish(self, tables: Sequence[Table], form: str | None = None) -> None:
         """`form` is the format for stdout, unless the user chose one."""
@@ -110,7 +129,7 @@ class Report:
             self._flags["output"],
             self._flags["form"] or (None if self._flags["output"] else form),
         )
-        sys.exit(1 if self.sources.faults else 0)
+        sys.exit(1 if self.falls_short else 0)
 
 
 async def _restored(settings: Settings) -> list[Revaluer]:

@@ -44,7 +44,10 @@ def _read(report: Report, name: str, reader: Callable[[bytes, Hints, Imported], 
 def cashflows(trade: str | None, paid: bool, **flags: Flags) -> None:
     """List each flow with its dates, rate, discount factor and present value."""
     report = Report(flags)
-    report.finish([trades.cashflow_table(report.context(), trade, paid=paid)])
+    context = report.context()
+    if trade:
+        report.only_of(context.trade(trade)[1].book)
+    report.finish([trades.cashflow_table(context, trade, paid=paid)])
 
 
 @click.command()
@@ -53,7 +56,9 @@ def cashflows(trade: str | None, paid: bool, **flags: Flags) -> None:
 def explain(trade: str, **flags: Flags) -> None:
     """Explain one trade's P&L, down to each quote."""
     report = Report(flags)
-    report.finish(trades.explanation_tables(report.context(), trade))
+    context = report.context()
+    report.only_of(context.trade(trade)[1].book)
+    report.finish(trades.explanation_tables(context, trade))
 
 
 @click.command()
@@ -186,7 +191,7 @@ def export(what: str, usdmxn: float | None, **flags: Flags) -> None:
             [
                 exports.crif_table(context, usdmxn)
                 if what == "crif"
-                else exports.ladder_table(context)
+                else exports.ladder_file(context)
             ],
             "csv",
         )

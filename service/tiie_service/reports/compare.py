@@ -115,6 +115,7 @@ def _add_npvs(
     found.tables.append(
         Table("Largest gaps, pesos", ["book", "trade_id", *names, "gap"], list(largest))
     )
-    found.panels.append(
-        Panel(f"NPV: {names[1]} less {names[0]}, pesos by book", books[:20], gaps[:20])
-    )
+    title = f"NPV: {names[1]} less {names[0]}, pesos by book"
+    if left_out := sum(int(total[2]) for total in totals):
+        title += f", without {left_out} not priced by both"
+    found.panels.append(Panel(title, books[:20], gaps[:20]))

@@ -1,14 +1,13 @@
 """What a report is about: the revaluers that hold the books, and the books wanted of them."""
 
 import datetime as dt
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from tiie_engine.facade import MarketView, PnlView, Portfolio, RiskView, TradeView
 from tiie_service.errors import SetupError
+from tiie_service.reports.warnings import ReportWarning, TaskWarnings
 from tiie_service.revaluer.revaluer import Revaluer
-
-_NAMED_TRADES = 3
 
 
 @dataclass(frozen=True)
@@ -53,15 +52,29 @@ class ReportContext:
         found = [(task, name, k) for task in self.tasks for name, k in task.books.items()]
         return sorted(found, key=lambda each: each[1])
 
-    def warnings(self) -> Iterator[str]:
-        """Whatever makes the figures less than whole."""
-        for name, problem in self.market.problems.items():
-            yield f"the curve {name} is stale or missing: {problem}"
+    def warnings(self) -> list[ReportWarning]:
+        """The curves' own troubles, and then each book's warnings with their causes."""
+        return self._warnings
+
+    @cached_property
+    def _warnings(self) -> list[ReportWarning]:
+        found = [
+            ReportWarning(f"the curve {name} is stale or missing: {problem}", None, "stale_curve")
+            for name, problem in self.market.problems.items()
+        ]
         for task in self.tasks:
-            for name, k in task.books.items():
-                if errors := task.pnl.errors(task.pnl.rows_of(k)):
-                    some = "; ".join(map(": ".join, list(errors.items())[:_NAMED_TRADES]))
-                    yield f"{name} has {len(errors)} unpriced, left out of its figures: {some}"
+            found += TaskWarnings(task.revaluer.portfolio, task.pnl, task.risk, task.books)
+        return sorted(found, key=lambda warning: warning.book or "")
+
+    def unpriced(self) -> dict[str, int]:
+        """For each book that is not whole, how many trades its figures leave out."""
+        counts = {name: round(task.risk.figures.unpriced[k]) for task, name, k in self.books()}
+        return {name: count for name, count in counts.items() if count}
+
+    def revisions(self) -> dict[str, int]:
+        """Of the official figures that the service has published. Files have none."""
+        numbers = {name: task.revaluer.revision(name) for task, name, _ in self.books()}
+        return {name: number for name, number in numbers.items() if number}
 
     def trade(self, trade_id: str) -> tuple[TaskBooks, TradeView]:
         found = [

@@ -14,6 +14,7 @@ _MONEY = ("opening_npv", "npv", "cash", "pnl", *PARTS, "carry", "roll_down")
 _SPLITS = ("clean_npv", "accrued", "realised", "unrealised")
 _TO_DATE = ("mtd", "ytd", "ltd", "realised_ltd", "unrealised_ltd")
 _MORE = (*_SPLITS, *_TO_DATE)
+_STANDING = ("warnings", "official", "revision")
 _TOTALLED = ("trades", "unpriced", *_MONEY, *_MORE, "dv01")
 _ON_THE_COVER = {
     "Value, pesos": {
@@ -42,8 +43,8 @@ _ON_THE_COVER = {
 def day_end_tables(context: ReportContext, rejections: Rejections) -> list[Table]:
     books, trades = _books_and_trades(context)
     totals = _totals(books)
-    warnings = Table("Warnings", ["date", "warning"])
-    warnings.rows += [(context.date, warning) for warning in context.warnings()]
+    warnings = Table("Warnings", ["date", "warning", "book", "code"])
+    warnings.rows += [(context.date, *warning) for warning in context.warnings()]
     firm = dict(zip(totals.columns, totals.rows[-1], strict=True))
     return [
         books,
@@ -69,19 +70,23 @@ def _pick(figures: PnlFigures[float], names: Sequence[str]) -> list[float]:
 
 def _books_and_trades(context: ReportContext) -> tuple[Table, Table]:
     books = Table(
-        "Books", ["date", "book", "trades", "unpriced", *_MONEY, "dv01", *_MORE, "totals_since"]
+        "Books",
+        ["date", "book", "trades", "unpriced", *_MONEY, "dv01", *_MORE, "totals_since", *_STANDING],
     )
     trades = Table(
         "Trades",
         ["date", "book", "trade_id", "product", "status", *_MONEY, "dv01", "error", *_MORE],
     )
+    revisions = context.revisions()
     for task in context.tasks:
+        official = "yes" if task.revaluer.portfolio.is_closed else "no"
         pnl, figures, dv01 = task.pnl, one_by_one(task.risk.figures), task.risk.dv01()
         trade_dv01s = task.risk.trade_dv01s(list(task.books.values()))
         for (book, k), (_, dv01s) in zip(task.books.items(), trade_dv01s, strict=True):
             counts = round(figures[k].trades), round(figures[k].unpriced)
             money = *_pick(figures[k], _MONEY), dv01[k], *_pick(figures[k], _MORE)
-            books.rows.append((context.date, book, *counts, *money, pnl.totals_since[k]))
+            standing = " ".join(pnl.warnings()[k]) or None, official, revisions.get(book)
+            books.rows.append((context.date, book, *counts, *money, pnl.totals_since[k], *standing))
             rows = pnl.rows_of(k)
             errors, each = pnl.errors(rows), one_by_one(pnl.trade_figures(rows))
             for trade, own, risk in zip(map(pnl.trade, rows.tolist()), each, dv01s, strict=True):
@@ -126,11 +131,13 @@ def _summary(
     table = Table("Summary", ["item", "value"], cover=True)
     portfolios = [task.revaluer.portfolio for task in context.tasks]
     closed = all(portfolio.is_closed for portfolio in portfolios)
+    revisions = context.revisions().values()
     versions = sorted({portfolio.version for portfolio in portfolios})
     apart = f"{versions[0]} to {versions[-1]}: the tasks had not all read the same quotes"
     table.rows += [
         ("Date", context.date),
         ("Official", "yes" if closed else "no: the day has not been closed"),
+        *([("Highest revision of a book", max(revisions))] if revisions else []),
         ("Curve set", context.market.curve_set.name),
         ("Market version", versions[0] if len(versions) == 1 else apart),
         ("Books", f"{context.book} alone" if context.book else len(context.books())),

@@ -5,7 +5,21 @@ from collections.abc import Iterator
 from tiie_engine.facade import SPOT, crif, instrument
 from tiie_service.errors import SetupError
 from tiie_service.reports.context import ReportContext
-from tiie_service.reports.table import Table
+from tiie_service.reports.table import Cell, Table
+from tiie_service.reports.unpriced import with_unpriced
+
+# For a book of which nothing is priced: a sensitivity that a SIMM tool reads as nothing.
+_NO_RISK: dict[str, Cell] = {
+    "ProductClass": "RatesFX",
+    "RiskType": "Risk_IRCurve",
+    "Qualifier": "MXN",
+    "Bucket": "3",
+    "Label1": "2w",
+    "Label2": "OIS",
+    "Amount": 0.0,
+    "AmountCurrency": "MXN",
+    "AmountUSD": 0.0,
+}
 
 
 def _ladders(context: ReportContext) -> Iterator[tuple[str, dict[str, float]]]:
@@ -22,6 +36,12 @@ def ladder_table(context: ReportContext) -> Table:
         for name, amount in ladder.items()
     ]
     return Table("Ladder", ["date", "book", "instrument", "bump", "delta"], list(rows), {"bump": 4})
+
+
+def ladder_file(context: ReportContext) -> Table:
+    """Outside the day-end report, the ladder must say for itself what it leaves out."""
+    empty: dict[str, Cell] = {"date": context.date, "bump": 0.0, "delta": 0.0}
+    return with_unpriced(ladder_table(context), context.unpriced(), empty=empty)
 
 
 def crif_table(context: ReportContext, usdmxn: float | None) -> Table:
@@ -48,4 +68,7 @@ def crif_table(context: ReportContext, usdmxn: float | None) -> Table:
                 table.rows.append(
                     (context.date, book, "RatesFX", *risk, amount, "MXN", amount / rate)
                 )
-    return table
+    empty = _NO_RISK | {"ValuationDate": context.date}
+    return with_unpriced(
+        table, context.unpriced(), book="PortfolioID", title="UnpricedTrades", empty=empty
+    )

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from tiie_engine import Product, Scenario, Swap, hedge_effectiveness
 from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Cell, Table
+from tiie_service.reports.unpriced import with_unpriced
 
 
 def scenario_table(
@@ -14,6 +15,7 @@ def scenario_table(
     """What-if trades are valued beside the books and never enter them."""
     table = Table(f"Change in NPV by scenario, {context.date}", ["book", "npv", "dv01", *scenarios])
     shifts, books = list(scenarios.values()), []
+    unpriced = context.unpriced()
     for task in context.tasks:
         rows = task.risk.scenario_rows(shifts)
         books += [(name, rows[k]) for name, k in task.books.items()]
@@ -21,8 +23,9 @@ def scenario_table(
         (extra,) = context.tasks[0].risk.scenario_rows(shifts, what_if)
         together = [(f"{name} with what-if", row + extra) for name, row in books]
         books += [("what-if trades", extra), *together]
+        unpriced |= {f"{name} with what-if": count for name, count in unpriced.items()}
     table.rows = [(name, *row) for name, row in books]
-    return table
+    return with_unpriced(table, unpriced)
 
 
 def hedge_table(context: ReportContext, using: Sequence[str]) -> Table:
@@ -48,7 +51,7 @@ def hedge_table(context: ReportContext, using: Sequence[str]) -> Table:
                     else (None, trade.contracts, trade.rate)
                 )
                 table.rows.append((book, name, trade.side, *size, dv01, left))
-    return table
+    return with_unpriced(table, context.unpriced())
 
 
 def effectiveness_table(days: Sequence[tuple[dt.date, float, float]]) -> Table:
@@ -82,16 +85,20 @@ def verification_table(
         "other",
         "other_in_dv01s",
         "verdict",
+        "why",
     ]
     table = Table(f"Price verification, {context.date}", columns)
     ranges = context.portfolio.day_ranges()
     lows = {quote: low for quote, (low, _) in ranges.items()} | dict(lows)
     highs = {quote: high for quote, (_, high) in ranges.items()} | dict(highs)
+    # The day's range leaves suspects out, so it cannot speak for a value that rests on one.
+    suspect = {each.book: each.text for each in context.warnings() if each.code == "suspect_quote"}
     for task in context.tasks:
         verdicts = task.risk.verdicts(lows, highs, zeros, curve)
         for book, k in task.books.items():
             v = verdicts[k]
             gap = None if v.other is None else v.in_dv01s(v.other)
+            reasonable = False if book in suspect else v.reasonable
             table.rows.append(
                 (
                     book,
@@ -103,7 +110,8 @@ def verification_table(
                     v.in_dv01s(v.on_highs),
                     v.other,
                     gap,
-                    {True: "reasonable", False: "investigate", None: "no evidence"}[v.reasonable],
+                    {True: "reasonable", False: "investigate", None: "no evidence"}[reasonable],
+                    suspect.get(book),
                 )
             )
-    return table
+    return with_unpriced(table, context.unpriced())

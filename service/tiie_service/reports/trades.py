@@ -6,6 +6,7 @@ from tiie_engine import Cashflow
 from tiie_service.errors import SetupError
 from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Table
+from tiie_service.reports.unpriced import with_unpriced
 from tiie_service.revaluer.explanation import explain_trade
 
 
@@ -25,7 +26,11 @@ def cashflow_table(context: ReportContext, trade_id: str | None, *, paid: bool) 
         for flow in flows:
             if paid or flow.pays is None or flow.pays >= context.date:
                 table.rows.append((trade.book, trade.trade_id, *astuple(flow)))
-    return table
+    if not trade_id:
+        return with_unpriced(table, context.unpriced())
+    task, trade = context.trade(trade_id)
+    unpriced = trade.row is not None and trade.row in task.pnl.unpriced_rows()
+    return with_unpriced(table, {trade.book: 1} if unpriced else {})
 
 
 def explanation_tables(context: ReportContext, trade_id: str) -> list[Table]:
