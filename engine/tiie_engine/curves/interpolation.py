@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
+from tiie_engine.curves.spline import natural_spline
 from tiie_engine.dates.days import SPAN
 
 _DAYS = np.arange(float(SPAN))
@@ -34,12 +35,6 @@ def _linear_zero(pillars: Ints, values: Floats) -> Floats:
     zero = values[1:] / _column(pillars[1:], values)
     daily = straight(pillars, np.concatenate([zero[:1], zero]))
     return daily * _column(np.arange(len(daily)), values)
-
-
-def _cubic_spline(pillars: Ints, values: Floats) -> Floats:
-    from scipy.interpolate import CubicSpline  # slow to import, and few curve sets use it
-
-    return CubicSpline(pillars, values, bc_type="natural")(np.arange(pillars[-1] + 1))
 
 
 def valmer_cubic(knots: Ints, values: Floats, shape: Floats) -> Floats:
@@ -81,7 +76,7 @@ def _valmer(pillars: Ints, values: Floats, sensitivities: Floats | None) -> Floa
 LINEAR: dict[str, Callable[[Ints, Floats], Floats]] = {
     "log_linear": straight,
     "linear_zero": _linear_zero,
-    "cubic_spline": _cubic_spline,
+    "cubic_spline": natural_spline,
 }
 
 
