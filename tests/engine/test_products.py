@@ -19,7 +19,8 @@ from tiie_engine import (
     Te28Future,
     UnpricedError,
 )
-from tiie_engine.products.series import round_to, swap_future_price
+from tiie_engine.products.listed import round_to
+from tiie_engine.products.series import swap_future_price
 from tiie_service.events.inputs import PRODUCTS
 
 SWAP = Swap(index="TIIE28", side="pay", notional=1e8, fixed_rate=7.6, start=days(-25), periods=39)

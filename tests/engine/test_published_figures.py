@@ -88,7 +88,7 @@ def test_mexders_zero_curve():
 
 def test_mexders_swap_future():
     market, expiry = Market(MAY_2007, MEXDER_QUOTES, curves="mexder"), days(28, MAY_2007)
-    rate = Series(f"SWAPFUT.26x1.{expiry}").theoretical_rate(market._fitted)
+    rate = Series(f"SWAPFUT.26x1.{expiry}").theoretical_level(market._fitted)
     assert rate == pytest.approx(7.8825, abs=5e-5)
     swap = Swap(index="TIIE28", side="pay", notional=1e6, fixed_rate=rate, start=expiry, periods=26)
     for leg in ("fixed", "floating"):

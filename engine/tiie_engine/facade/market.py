@@ -137,7 +137,7 @@ class MarketView:
 
     def future_rate(self, name: str) -> float:
         """A series' mark; NaN if it has none."""
-        return _series(name).rate(self._market)
+        return _series(name).level(self._market)
 
     def future_marks(self, traded: Iterable[str]) -> Iterator[FutureMark]:
         """For every series that is listed, quoted or traded, and has a mark."""

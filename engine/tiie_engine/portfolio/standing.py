@@ -81,7 +81,7 @@ def standing(store: QuoteStore, official: OfficialClose | None) -> Standing:
 
 def marked_levels(market: FittedMarket) -> dict[str, float]:
     """Its levels, with each future that keeps a spread at the mark which that gives."""
-    return {**market.levels, **{name: Series(name).rate(market) for name in market.spreads}}
+    return {**market.levels, **{name: Series(name).level(market) for name in market.spreads}}
 
 
 def futures_spreads(market: FittedMarket, names: list[str]) -> dict[str, float]:

@@ -12,12 +12,13 @@ from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.day_count import PERCENT_YEAR
-from tiie_engine.dates.days import PERIOD, add_months, third_wednesday, to_date, to_day
+from tiie_engine.dates.days import PERIOD, add_months, third_wednesday, to_date
 from tiie_engine.dates.schedules import dates_28d
 from tiie_engine.market.conventions import Conventions
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
-from tiie_engine.products.security import Inputs, SettledDaily
+from tiie_engine.products.listed import ListedSeries, round_to
+from tiie_engine.products.security import Inputs
 
 LISTED_PERIODS = (26, 65, 130)
 STANDARD_COUPON = 8.0
@@ -25,7 +26,6 @@ _MONTHS = ("EN", "FB", "MR", "AB", "MY", "JN", "JL", "AG", "SP", "OC", "NV", "DC
 _TE28_TIME_FACTOR = 0.00077777
 _SWAP_FUTURE_SIZE, _TE28_SIZE = 1_000_000, 100_000  # pesos a contract
 _SWAP_FUTURE_TICK, _TE28_TICK = 0.005, 0.01  # settlement rates are multiples of these
-_THEORETICAL_TICK = 0.001
 
 
 def expiry_in(month: int, calendar: Calendar) -> int:
@@ -42,12 +42,6 @@ def listed_series(today: int, calendar: Calendar) -> tuple[str, ...]:
     expiries = [expiry_in(add_months(today, months), calendar) for months in range(13)]
     live = [to_date(day) for day in expiries if day >= today][:12]
     return tuple(f"SWAPFUT.{n}x1.{expiry}" for n in LISTED_PERIODS for expiry in live)
-
-
-def round_to(rate: float, tick: float) -> float:
-    if not math.isfinite(rate):
-        return math.nan
-    return round(math.floor(round(rate / tick, 7) + 0.5) * tick, 8)
 
 
 @lru_cache(maxsize=65536)
@@ -67,15 +61,12 @@ def swap_future_price(rate: float, coupon: float, periods: int, time_factor: flo
 
 
 @dataclass(frozen=True)
-class Series(SettledDaily):
-    """A swap future with a given coupon, or a TE28, named as its quotes are."""
+class Series(ListedSeries):
+    """A swap future with a given coupon, or a TE28. Its levels are rates."""
 
-    name: str
+    theoretical_tick = 0.001
+
     coupon: float = STANDARD_COUPON
-
-    @cached_property
-    def expiry(self) -> int:
-        return to_day(instrument(self.name).expiry or to_date(0))
 
     @cached_property
     def periods(self) -> int:
@@ -92,7 +83,7 @@ class Series(SettledDaily):
     def inputs(self) -> Inputs:
         return Inputs((self.name,), ("MXN",), ("TIIE28",))
 
-    def theoretical_rate(self, market: FittedMarket) -> float:
+    def theoretical_level(self, market: FittedMarket) -> float:
         return theoretical_rates((self,), market)[0]
 
     def fixing(self, market: FittedMarket) -> float:
@@ -102,12 +93,6 @@ class Series(SettledDaily):
         day, ahead = np.array([self.expiry]), market.on_formula
         return float(market.fixings.term_rates("TIIE28", market.today, day, derive_ahead=ahead)[0])
 
-    def rate(self, market: FittedMarket) -> float:
-        """The mark. After expiry it is the final settlement rate."""
-        if self.expiry < market.today:
-            return self.last_level(market.fixings, market.today)[1]
-        return self.mark(market, self.theoretical_rate(market))
-
     def final_level(self, fixings: Fixings) -> float | None:
         """A TE28 ends on its fixing, however late that comes."""
         corrected, fixed = super().final_level(fixings), fixings.daily("TIIE28")[self.expiry]
@@ -115,18 +100,8 @@ class Series(SettledDaily):
             return corrected
         return self.to_tick(float(fixed))
 
-    def mark(self, market: FittedMarket, theoretical: float) -> float:
-        """Today's quote; else the theoretical rate, plus the spread of any earlier day's quote."""
-        if self.name in market.spreads and not math.isnan(theoretical):
-            return round_to(theoretical + market.spreads[self.name], _THEORETICAL_TICK)
-        return market.levels.get(self.name, round_to(theoretical, _THEORETICAL_TICK))
-
-    def to_tick(self, rate: float) -> float:
-        """The settlement rate for a mark."""
-        return round_to(rate, _SWAP_FUTURE_TICK if self.periods else _TE28_TICK)
-
-    def settlement_level(self, market: FittedMarket) -> float:
-        return self.to_tick(self.rate(market))
+    def to_tick(self, level: float) -> float:
+        return round_to(level, _SWAP_FUTURE_TICK if self.periods else _TE28_TICK)
 
     def price_at(self, level: float, conventions: Conventions) -> float:
         if not -100 < level < 1000:  # NaN too
@@ -137,18 +112,13 @@ class Series(SettledDaily):
             )
         return round(_TE28_SIZE / (1 + level * _TE28_TIME_FACTOR), 2)
 
-    def live_price(self, market: FittedMarket) -> float:
-        return self.price_at(self.rate(market), market.conventions)
-
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         """Of the price without its rounding, which would otherwise make every slope zero."""
         market = jacobian.market
-        rate = self.rate(market)
+        rate = self.level(market)
         if self.expiry < market.today or math.isnan(rate):
             return np.zeros(jacobian.width)
-        moved = jacobian.of_level(self.name)
-        if self.name not in market.levels or self.name in market.spreads:
-            moved = moved + np.nan_to_num(self._rate_sensitivities(jacobian))
+        moved = self.mark_sensitivities(jacobian)
         if not self.periods:
             return moved * -_TE28_SIZE * _TE28_TIME_FACTOR / (1 + rate * _TE28_TIME_FACTOR) ** 2
         factor, k = market.conventions.future_time_factor, np.arange(1, self.periods + 1)
@@ -158,7 +128,7 @@ class Series(SettledDaily):
             -_SWAP_FUTURE_SIZE * factor * (k * flows) @ (1 + rate * factor) ** (-k - 1.0)
         )
 
-    def _rate_sensitivities(self, jacobian: MarketJacobian) -> Floats:
+    def theoretical_sensitivities(self, jacobian: MarketJacobian) -> Floats:
         market = jacobian.market
         if not self.periods and not math.isnan(self.fixing(market)):
             return np.zeros(jacobian.width)

@@ -30,7 +30,7 @@ def one_lot(name: str, market: FittedMarket) -> Hedge:
     quote = instrument(name)
     if quote.expiry:
         series = Series(name)
-        rate = series.rate(market)
+        rate = series.level(market)
         require(not math.isnan(rate), "instrument", name, "has no mark")
         if series.periods:
             return SwapFuture(
