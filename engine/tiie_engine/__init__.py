@@ -9,6 +9,7 @@ from tiie_engine.errors import CurveError, InputError, UnpricedError
 from tiie_engine.pricing.cashflows import Cashflow
 from tiie_engine.products.base import Product
 from tiie_engine.products.bonds import Bono, Cete, Floater
+from tiie_engine.products.ftiie_futures import FtiieFuture
 from tiie_engine.products.futures import Engrapado, SwapFuture, Te28Future
 from tiie_engine.products.fx import Delivery, FxForward, ParForward
 from tiie_engine.products.mexder_swap import Backload, MexderSwap
@@ -31,6 +32,7 @@ __all__ = [
     "FixedSwap",
     "Floater",
     "Fra",
+    "FtiieFuture",
     "FxForward",
     "InputError",
     "LegTerms",

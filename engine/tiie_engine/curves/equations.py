@@ -6,7 +6,6 @@ gives the solver its exact derivatives, whichever curves an instrument ties toge
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.dates.calendars import Calendar, Roll
 from tiie_engine.dates.day_count import PERCENT_YEAR
-from tiie_engine.dates.days import add_months, third_wednesday, to_day
 from tiie_engine.dates.schedules import (
     Schedule,
     dates_28d,
@@ -30,6 +28,9 @@ from tiie_engine.market.instruments import Instrument
 
 Factor = tuple[str, Ints | int, int]  # a curve's discount factor on these days, to the power ±1
 
+# In a monthly future with fewer, one tick of the price is over 6 bp on the days that are left.
+_FEWEST_DAYS_LEFT = 5
+
 
 @dataclass(frozen=True, slots=True)
 class Terms:
@@ -40,7 +41,7 @@ class Terms:
     quote: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class Equation:
     instrument: str
     curve: str  # the one that gains a pillar
@@ -166,24 +167,31 @@ def _libor_deposit(quote: Instrument, context: Context) -> _Made:
     return end, simple_rate(quote.name, context.curve, start, end)
 
 
-def _sofr_future(quote: Instrument, context: Context) -> _Made:
-    month = to_day(date.fromisoformat(f"{quote.term}-01"))
-    start, end = third_wednesday(month), third_wednesday(add_months(month, 3))
+def _compounded_future(quote: Instrument, context: Context) -> _Made:
+    index, (start, end) = _index(quote).name, quote.accrual
     grown, rest = 1.0, start
     if start < context.today:
         so_far, until = context.fixings.accrued(
-            "SOFR", context.today, np.array([start]), np.array([end])
+            index, context.today, np.array([start]), np.array([end])
         )
         grown, rest = float(so_far[0]), int(until[0])
     if rest >= end:
         raise UnusableError("has finished accruing")
     if np.isnan(grown):
-        raise UnusableError("has begun to accrue, and its SOFR fixings are not all held")
-    curve, per_point = context.curve_set.project["SOFR"], (end - start) / PERCENT_YEAR
-    return end, [
-        Terms(grown, ((curve, rest, 1), (curve, end, -1))),
-        Terms(-1 - 100 * per_point, ()),
-        Terms(per_point, (), quote.name),
+        raise UnusableError(f"has begun to accrue, and its {index} fixings are not all held")
+    if quote.expiry and end - rest < _FEWEST_DAYS_LEFT:
+        raise UnusableError("has too few days left for its price to tell their rate")
+    return end, future_rate(quote, context.curve_set.project[index], rest, end, grown, end - start)
+
+
+def future_rate(
+    quote: Instrument, curve: str, first: int, last: int, grown: float, days: int
+) -> list[Terms]:
+    """`grown`, compounded on from `first` to `last`, earns the future's rate over `days`."""
+    return [
+        Terms(grown, ((curve, first, 1), (curve, last, -1))),
+        Terms(-1 - 100 * days / PERCENT_YEAR, ()),
+        Terms(days / PERCENT_YEAR, (), quote.name),
     ]
 
 
@@ -242,7 +250,8 @@ _CONTRACTS: dict[Contract, Callable[[Instrument, Context], _Made]] = {
     "libor_basis": _libor_basis,
     "overnight_deposit": _overnight,
     "libor_deposit": _libor_deposit,
-    "sofr_future": _sofr_future,
+    "sofr_future": _compounded_future,
+    "ftiie_future": _compounded_future,
     "fx_swap": _fx_swap,
     "basis_swap": _basis_swap,
 }

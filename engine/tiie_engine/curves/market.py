@@ -24,6 +24,7 @@ from tiie_engine.errors import CurveError, UnfitQuoteError
 from tiie_engine.market.conventions import INDICES, Conventions
 from tiie_engine.market.currencies import CURRENCIES, SPOT_QUOTES, spot_quote
 from tiie_engine.market.fixings import Fixings
+from tiie_engine.market.instruments import instrument
 
 _MOST_UNFIT = 3
 
@@ -76,10 +77,13 @@ class FittedMarket:
         the last levels that fitted, and is stale.
         """
         fixings, today = fixings or self.fixings, today or self.today
+        spreads = self.spreads if spreads is None else spreads
+        # A future that keeps a spread to a curve cannot also set that curve.
+        followers = [name for name in spreads if instrument(name).family.contract]
         plans: list[Plan] = []
 
         def attempt(unfit: dict[str, str]) -> _Build:
-            quoted = frozenset(levels).difference(unfit)
+            quoted = frozenset(levels).difference(unfit, followers)
             last = next(iter(self.plans[len(plans) :]), self.plan)
             if last and (fixings, today) == (self.fixings, self.today) and quoted == last.quoted:
                 plans.append(last)
@@ -104,7 +108,7 @@ class FittedMarket:
             build.plan,
             tuple(plans),
             build.unfit,
-            self.spreads if spreads is None else spreads,
+            spreads,
         )
 
     def refitted(self, levels: Levels, spreads: Levels | None = None) -> "FittedMarket":

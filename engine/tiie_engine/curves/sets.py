@@ -26,21 +26,30 @@ project = { TIIE28 = "TIIE28" }
 [curves.TIIE28]
 """
 
-BUILT_IN = {
-    "ois": """
+_OIS = """
 discount = { MXN = "FTIIE" }
 project = { FTIIE = "FTIIE", TIIE28 = "TIIE28" }
-curves.FTIIE = { quotes = ["FTIIE.OIS"] }
-curves.TIIE28 = { quotes = ["TIIE28.IRS"], formula = "FTIIE" }
-""",
-    "cme": """
+"""
+_CME = """
 discount = { MXN = "MXN-USD", USD = "SOFR" }
 project = { SOFR = "SOFR", FTIIE = "FTIIE", TIIE28 = "TIIE28" }
 curves.SOFR = { quotes = ["SOFR.FUT", "SOFR.OIS"] }
 curves.MXN-USD = { quotes = ["USDMXN.FWD", "USDMXN.BASIS"] }
+"""
+_FLAT_FORWARDS = """
 curves.FTIIE = { quotes = ["FTIIE.OIS"] }
 curves.TIIE28 = { quotes = ["TIIE28.IRS"], formula = "FTIIE" }
-""",
+"""
+_SPLINES = """
+curves.FTIIE = { quotes = ["FTIIE.OIS", "FTIIE.FUT"], interpolation = "cubic_spline" }
+curves.TIIE28 = { quotes = ["TIIE28.IRS"], formula = "FTIIE", interpolation = "cubic_spline" }
+"""
+
+BUILT_IN = {
+    "ois": _OIS + _FLAT_FORWARDS,
+    "ois-spline": _OIS + _SPLINES,
+    "cme": _CME + _FLAT_FORWARDS,
+    "cme-spline": _CME + _SPLINES,
     "cme-2014": """
 discount = { MXN = "MXN-USD", USD = "FEDFUNDS" }
 project = { FEDFUNDS = "FEDFUNDS", LIBOR1M = "LIBOR1M", TIIE28 = "TIIE28" }

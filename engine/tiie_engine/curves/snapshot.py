@@ -15,6 +15,7 @@ from tiie_engine.dates.days import PERIOD, to_day
 from tiie_engine.dates.schedules import period_ends
 from tiie_engine.errors import CurveError
 from tiie_engine.market.currencies import SPOT
+from tiie_engine.market.families import RATE_AS_PRICE
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
 
@@ -103,7 +104,8 @@ def _marks(events: Iterable[Mapping[str, Any]]) -> tuple[dict[str, float], dict[
         if event["type"] == "bond_mark":
             level = event["level"]
         elif (spread := event.get("spread")) is not None:
-            level, spreads[name] = event["rate"], spread
+            as_price = instrument(name).kind is RATE_AS_PRICE
+            level, spreads[name] = 100 - event["rate"] if as_price else event["rate"], spread
         elif "quote" in event:
             level = event["quote"]
         else:  # release 1 did not say, but an unquoted mark is the theoretical rate, rounded

@@ -4,7 +4,6 @@ import datetime as dt
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from tiie_engine.arrays import Floats, Ints
@@ -16,9 +15,8 @@ from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD, to_date
 from tiie_engine.dates.schedules import period_ends
 from tiie_engine.market.instruments import instrument
-from tiie_engine.products.series import Series, listed_series, theoretical_rates
-
-_series = lru_cache(maxsize=8192)(Series)
+from tiie_engine.products.by_name import series_named, theoretical_levels
+from tiie_engine.products.series import listed_series
 
 
 class CurveTable(NamedTuple):
@@ -38,8 +36,9 @@ class FutureMark(NamedTuple):
     price: float
     settlement_rate: float
     stale: bool  # whether the mark rests on a stale curve
+    # These two are in the unit of its quotes, which for F-TIIE futures is a price.
     quote: float | None  # today's, if that is the mark
-    spread: float | None  # to the theoretical rate, if an earlier day's quote gives the mark
+    spread: float | None  # to the theoretical level, if an earlier day's quote gives the mark
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,29 +135,34 @@ class MarketView:
         return {q: level for q, level in self.levels.items() if q.startswith("BOND.")}
 
     def future_rate(self, name: str) -> float:
-        """A series' mark; NaN if it has none."""
-        return _series(name).level(self._market)
+        """A series' mark as a rate; NaN if it has none."""
+        return (series := series_named(name)).as_rate(series.level(self._market))
 
     def future_marks(self, traded: Iterable[str]) -> Iterator[FutureMark]:
         """For every series that is listed, quoted or traded, and has a mark."""
         market = self._market
         quoted = (name for name in market.levels if instrument(name).expiry)
         listed = listed_series(market.today, market.conventions.calendar())
-        uses = market.curve_set.discount["MXN"], market.curve_set.project.get("TIIE28")
-        on_stale_curves = any(name in market.problems for name in uses)
-        named = map(_series, dict.fromkeys((*listed, *quoted, *sorted(traded))))
+        stale = {
+            index: not market.problems.keys().isdisjoint(
+                (market.curve_set.discount["MXN"], market.curve_set.project.get(index))
+            )
+            for index in ("TIIE28", "FTIIE")
+        }
+        named = map(series_named, dict.fromkeys((*listed, *quoted, *sorted(traded))))
         every = tuple(series for series in named if series.expiry >= market.today)
-        for series, theoretical in zip(every, theoretical_rates(every, market), strict=True):
-            rate, spread = series.mark(market, theoretical), market.spreads.get(series.name)
-            if not math.isnan(rate):
+        for series, theoretical in zip(every, theoretical_levels(every, market), strict=True):
+            level, spread = series.mark(market, theoretical), market.spreads.get(series.name)
+            if not math.isnan(level):
                 yield FutureMark(
                     series.name,
                     series.code,
-                    theoretical,
-                    rate,
-                    series.price_at(rate, market.conventions),
-                    series.to_tick(rate),
-                    on_stale_curves and (spread is not None or series.name not in market.levels),
+                    series.as_rate(theoretical),
+                    series.as_rate(level),
+                    series.price_at(level, market.conventions),
+                    series.as_rate(series.to_tick(level)),
+                    stale[str(instrument(series.name).family.index)]
+                    and (spread is not None or series.name not in market.levels),
                     None if spread is not None else market.levels.get(series.name),
                     spread,
                 )

@@ -28,7 +28,7 @@ from tiie_engine.portfolio.closes import dollar_rate
 from tiie_engine.portfolio.standing import OfficialClose, OfficialLevel
 from tiie_engine.portfolio.state import Dates, PortfolioRules, PortfolioState
 from tiie_engine.products.base import Product
-from tiie_engine.products.series import Series
+from tiie_engine.products.by_name import series_named
 from tiie_engine.risk.margin import PastCloses
 from tiie_engine.trades.events import TradeEvent
 from tiie_engine.trades.record import State
@@ -218,7 +218,7 @@ class Portfolio:
             return None
         levels = dict(state.official.levels)
         for name in state.market.spreads.keys() & levels.keys():
-            level = Series(name).level(state.market)
+            level = series_named(name).level(state.market)
             levels[name] = levels[name]._replace(level=level, criterion="previous_spread")
         return levels
 
@@ -245,7 +245,7 @@ class Portfolio:
         """Live or official. A future that keeps a spread is at its mark of the last revaluation."""
         levels, market = self._state.levels(), self._state.market
         kept = market.spreads.keys() & levels.keys() if market else ()
-        return {**levels, **{name: Series(name).level(market) for name in kept if market}}
+        return {**levels, **{name: series_named(name).level(market) for name in kept if market}}
 
     def held_quotes(self) -> dict[str, float]:
         """Jumps that await confirmation."""

@@ -9,7 +9,15 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from tiie_engine.dates.days import PERIOD, TENOR, split_tenor
+from tiie_engine.dates.days import (
+    PERIOD,
+    TENOR,
+    add_months,
+    split_tenor,
+    third_wednesday,
+    to_date,
+    to_day,
+)
 
 LOWEST_RATE, HIGHEST_RATE = -10, 200
 BOND_ID = r"[A-Za-z0-9_-]{1,32}"
@@ -42,7 +50,10 @@ class Term:
     # and bucketing, and not for pricing.
     days: Callable[[str, date], int]
     free_text: bool = False  # a name of the user's own, which holds no tenor or date
-    expires: bool = False  # it ends in an expiry date
+    # For a future that can be traded here, its last day.
+    expiry: Callable[[str], date] | None = None
+    # For a future on a compounded rate, the first day of accrual and the day after the last.
+    accrual: Callable[[str], tuple[int, int]] | None = None
 
 
 def periods_in(term: str) -> tuple[int, ...]:
@@ -55,7 +66,31 @@ def _swap_days(term: str, today: date) -> int:
 
 
 def _future_days(term: str, today: date) -> int:
-    return (date.fromisoformat(term[-10:]) - today).days + _swap_days(term, today)
+    return (_date_in(term) - today).days + _swap_days(term, today)
+
+
+def _date_in(term: str) -> date:
+    return date.fromisoformat(term[-10:])
+
+
+def _calendar_month(term: str) -> tuple[int, int]:
+    first = to_day(date.fromisoformat(f"{term}-01"))
+    return first, add_months(first, 1)
+
+
+def _imm_quarter(term: str) -> tuple[int, int]:
+    first, _ = _calendar_month(term)
+    return third_wednesday(first), third_wednesday(add_months(first, 3))
+
+
+def _accruing(pattern: str, accrual: Callable[[str], tuple[int, int]]) -> Term:
+    """The term of a future that ends with its period."""
+    return Term(
+        pattern,
+        days=lambda term, today: accrual(term)[1] - to_day(today),
+        expiry=lambda term: to_date(accrual(term)[1] - 1),
+        accrual=accrual,
+    )
 
 
 def _quarter_days(term: str, today: date) -> int:
@@ -77,16 +112,19 @@ _TENOR = Term(TENOR, _tenor_days)
 _OVERNIGHT = Term("ON", _tenor_days)
 _ONE_MONTH = Term("1M", _tenor_days)
 _FX_TENOR = Term(f"ON|TN|{TENOR}", _tenor_days)
-_QUARTER = Term(r"20\d\d-(0[1-9]|1[0-2])", _quarter_days)
-_EXPIRY = Term(_DATE, _future_days, expires=True)
-_SWAP_AT_EXPIRY = Term(rf"{_NX1}\.{_DATE}", _future_days, expires=True)
+MONTH = r"20\d\d-(0[1-9]|1[0-2])"
+_QUARTER = Term(MONTH, _quarter_days, accrual=_imm_quarter)
+_LISTED_MONTH = _accruing(MONTH, _calendar_month)
+_LISTED_QUARTER = _accruing(r"20\d\d-(03|06|09|12)", _imm_quarter)
+_EXPIRY = Term(_DATE, _future_days, expiry=_date_in)
+_SWAP_AT_EXPIRY = Term(rf"{_NX1}\.{_DATE}", _future_days, expiry=_date_in)
 _SPOT = Term("SPOT", lambda term, today: 0)
 _BOND = Term(BOND_ID, lambda term, today: 0, free_text=True)
 
 # The kinds of contract that a curve can be fitted to. Each has one equation in `curves`.
 Contract = Literal[
     "peso_swap", "dollar_ois", "libor_swap", "libor_basis", "overnight_deposit", "libor_deposit",
-    "sofr_future", "fx_swap", "basis_swap",
+    "sofr_future", "ftiie_future", "fx_swap", "basis_swap",
 ]  # fmt: skip
 
 
@@ -108,6 +146,8 @@ FAMILIES = {
     for family in (
         QuoteFamily("TIIE28.IRS", _PERIODS, RATE, "TIIE28", "peso_swap", _MXN),
         QuoteFamily("FTIIE.OIS", _PERIODS, RATE, "FTIIE", "peso_swap", _MXN),
+        QuoteFamily("FTIIE.FUT", _LISTED_MONTH, RATE_AS_PRICE, "FTIIE", "ftiie_future"),
+        QuoteFamily("FTIIE.FUT3M", _LISTED_QUARTER, RATE_AS_PRICE, "FTIIE"),
         QuoteFamily("TIIE28.SPREAD", _TWO_SWAPS, SPREAD, "TIIE28"),
         QuoteFamily("FTIIE.SPREAD", _TWO_SWAPS, SPREAD, "FTIIE"),
         QuoteFamily("MXN.DEPO", _OVERNIGHT, RATE, "FTIIE", "overnight_deposit"),

@@ -31,6 +31,12 @@ class Instrument:
                 "out_of_range",
             )
 
+    @property
+    def accrual(self) -> tuple[int, int]:
+        """For a future on a compounded rate, its first day and the day after its last."""
+        assert self.family.term.accrual, f"{self.name} is no such future"
+        return self.family.term.accrual(self.term)
+
     def days(self, today: date) -> int:
         """Roughly how far out its risk lies: good for ordering and bucketing, not for pricing."""
         return self.family.term.days(self.term, today)
@@ -62,7 +68,7 @@ def _parsed(name: str, family: QuoteFamily, term: str) -> Instrument:
         months, days = split_tenor(term)
         rule = "must be at most 60 years, or 10 in days or weeks"
         require(months <= _MOST_MONTHS and days <= _MOST_DAYS, "tenor", term, rule)
-    expiry = date.fromisoformat(term[-10:]) if family.term.expires else None
+    expiry = family.term.expiry(term) if family.term.expiry else None
     if expiry:
         require_date("expiry", expiry)
     return Instrument(name, family, term, family.kind, periods, expiry)

@@ -8,9 +8,11 @@ from tiie_engine.market.fixings import CORRECTED
 from tiie_engine.portfolio.settlements import CORRECTION_DAYS, settlements
 from tiie_engine.portfolio.state import Dates, PortfolioState
 from tiie_engine.products.base import Product
+from tiie_engine.products.by_name import series_named
+from tiie_engine.products.ftiie_futures import FtiieFuture
 from tiie_engine.products.futures import Future
+from tiie_engine.products.listed import ListedSeries
 from tiie_engine.products.security import SettledDaily
-from tiie_engine.products.series import Series
 from tiie_engine.trades.events import Booking, TradeEvent
 from tiie_engine.trades.lifecycle import When
 from tiie_engine.trades.record import TradeRecord
@@ -28,12 +30,16 @@ def apply_event(state: PortfolioState, event: TradeEvent) -> None:
             settle_missed_closes(state, state.dates, record)
 
 
-def series_of(state: PortfolioState, terms: Product) -> list[Series]:
-    return terms.series(state.curve_set.conventions) if isinstance(terms, Future) else []
+def series_of(state: PortfolioState, terms: Product) -> list[ListedSeries]:
+    if not isinstance(terms, Future | FtiieFuture):
+        return []
+    return [
+        series_named(each.security.name) for each in terms.holdings(state.curve_set.conventions)
+    ]
 
 
 def correct_final_settlement(state: PortfolioState, today: int, name: str, rate: float) -> None:
-    series = Series(name)
+    series = series_named(name)
     if series.expiry < today - CORRECTION_DAYS:
         raise InputError(
             f"instrument: {name} expired over {CORRECTION_DAYS} days ago, so its final settlement "

@@ -14,7 +14,7 @@ from tiie_engine.portfolio.booking import settle_missed_closes
 from tiie_engine.portfolio.settlements import settlements
 from tiie_engine.portfolio.standing import futures_spreads, marked_levels
 from tiie_engine.portfolio.state import Dates, PortfolioState
-from tiie_engine.products.series import Series
+from tiie_engine.products.by_name import series_named
 from tiie_engine.trades import lifecycle
 from tiie_engine.trades.balances import Balances, BookBalance
 from tiie_engine.trades.record import State
@@ -72,7 +72,9 @@ def _close_day(state: PortfolioState, dates: Dates, next_day: int) -> dict[str, 
     _age_trades(state.trades, table, next_day, forget_before)
     market = table.market
     levels, suspects = marked_levels(market), state.causes["suspect_quote"]
-    spreads = futures_spreads(market, [name for name in levels if instrument(name).expiry])
+    # A future that a curve is fitted to stands as the curve's other quotes do.
+    off_curve = sorted(levels.keys() - market.fitted_levels.keys())
+    spreads = futures_spreads(market, [name for name in off_curve if instrument(name).expiry])
     state.closes.add(dates.today, levels)
     _record_close(state, table, forget_before)
     fixings = state.fixings.on(dates.today)
@@ -133,7 +135,7 @@ def _record_close(state: PortfolioState, table: DailyPnlTable, forget_before: in
         for terms in filter(None, (record.terms, *(each.terms for each in record.earlier_terms))):
             held.update(each.security.name for each in terms.holdings(market.conventions))
     state.series.forget(market.today, forget_before, held)
-    rates = settlements([*map(Series, state.series.own), *securities], market)
+    rates = settlements([*map(series_named, state.series.own), *securities], market)
     for currency in market.foreign_currencies:
         rates[currency] = {market.today: market.fx_rate(currency)}
     state.fixings.record_close(rates, needed=held | state.series.own)

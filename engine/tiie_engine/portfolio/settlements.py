@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.errors import InputError
+from tiie_engine.products.by_name import series_named
+from tiie_engine.products.listed import ListedSeries
 from tiie_engine.products.security import Security, SettledDaily
-from tiie_engine.products.series import Series
 
 CORRECTION_DAYS = 35  # after its expiry, for how long a series' final settlement can be corrected
 
@@ -23,28 +24,30 @@ class TradedSeries:
     def names(self) -> frozenset[str]:
         return self.own | self.elsewhere
 
-    def check_room(self, series: list[Series], today: int) -> None:
+    def check_room(self, series: list[ListedSeries], today: int) -> None:
         """Those that have long expired take no room, though their settlements are kept."""
         names = self.own.union(each.name for each in series)
         if len(names) > self._limit:
-            current = [name for name in names if Series(name).expiry >= today - CORRECTION_DAYS]
+            current = [
+                name for name in names if series_named(name).expiry >= today - CORRECTION_DAYS
+            ]
             if len(current) > self._limit:
                 raise InputError(
-                    f"expiry: {series[0].name[-10:]} would pass the limit of {self._limit} series",
+                    f"expiry: {series[0].name} would pass the limit of {self._limit} series",
                     "limit",
                 )
 
-    def add(self, series: list[Series]) -> None:
+    def add(self, series: list[ListedSeries]) -> None:
         self.own = self.own.union(each.name for each in series)
 
-    def add_from_elsewhere(self, series: list[Series]) -> None:
+    def add_from_elsewhere(self, series: list[ListedSeries]) -> None:
         if len(more := self.elsewhere.union(each.name for each in series)) <= self._limit:
             self.elsewhere = more
 
     def forget(self, today: int, before: int, held: set[str]) -> None:
         """Ours stay if `held` or not expired `before` that day, as a late event may need them."""
-        self.own = frozenset(n for n in self.own if n in held or Series(n).expiry >= before)
-        self.elsewhere = frozenset(n for n in self.elsewhere if Series(n).expiry >= today)
+        self.own = frozenset(n for n in self.own if n in held or series_named(n).expiry >= before)
+        self.elsewhere = frozenset(n for n in self.elsewhere if series_named(n).expiry >= today)
 
 
 def settlements(

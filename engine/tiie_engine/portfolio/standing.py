@@ -13,7 +13,7 @@ from tiie_engine.market.closing import Criterion, Rule, closing_levels
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.neighbours import Point
 from tiie_engine.market.quotes import QuoteStore
-from tiie_engine.products.series import Series, theoretical_rates
+from tiie_engine.products.by_name import series_named, theoretical_levels
 
 _VOUCHED_FOR = 1 / 3  # of the suspect gap, around a confirmed level
 _WIDEST_NEW_SPREAD = 3  # suspect gaps between a future's first quote and its theoretical rate
@@ -81,13 +81,13 @@ def standing(store: QuoteStore, official: OfficialClose | None) -> Standing:
 
 def marked_levels(market: FittedMarket) -> dict[str, float]:
     """Its levels, with each future that keeps a spread at the mark which that gives."""
-    return {**market.levels, **{name: Series(name).level(market) for name in market.spreads}}
+    return {**market.levels, **{name: series_named(name).level(market) for name in market.spreads}}
 
 
 def futures_spreads(market: FittedMarket, names: list[str]) -> dict[str, float]:
     """Each series' mark less its theoretical rate, if it has both."""
-    series = tuple(map(Series, names))
-    rates = theoretical_rates(series, market) if series else []
+    series = tuple(map(series_named, names))
+    rates = theoretical_levels(series, market)
     marks = (each.mark(market, rate) - rate for each, rate in zip(series, rates, strict=True))
     spreads = zip(names, marks, strict=True)
     return {
@@ -116,7 +116,7 @@ class Suspects:
                     and abs(levels[tenor.name] - confirmed) * tenor.scale <= _VOUCHED_FOR * limit
                 )
             ]
-            if instrument(family[0].name).expiry:
+            if instrument(first := family[0].name).expiry and not market.curve_set.built_by(first):
                 futures += [tenor.name for tenor in judged if tenor.name not in market.spreads]
                 continue
             strip = [

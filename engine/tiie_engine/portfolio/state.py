@@ -24,7 +24,6 @@ from tiie_engine.portfolio.settlements import TradedSeries
 from tiie_engine.portfolio.standing import OfficialClose, Standing, Suspects, standing
 from tiie_engine.trades.store import TradeLimits, TradeStore
 
-_A_QUARTER = 95  # days, at most
 _BATCH = 100_000  # trades valued at once, which bounds the memory that it takes
 
 
@@ -145,17 +144,14 @@ class PortfolioState:
             if curve in market.fits
             for q in market.fits[curve].levels
         )
-        on_estimates: list[str] = []
-        if (
-            "SOFR" in market.fixings.estimates
-        ):  # a future that has begun to accrue holds its fixings
-            today = to_date(market.today)
-            quotes = map(instrument, market.levels)
-            on_estimates = [
-                q.name
-                for q in quotes
-                if q.family.contract == "sofr_future" and q.days(today) < _A_QUARTER
-            ]
+        # A future that has begun to accrue brings its fixings into its curve.
+        estimated = market.fixings.estimates
+        quotes = map(instrument, market.fitted_levels if estimated else ())
+        on_estimates = [
+            q.name
+            for q in quotes
+            if q.family.term.accrual and q.family.index in estimated and q.accrual[0] < market.today
+        ]
         suspects = self._suspects.on(market)
         return {
             "stale_curve": frozenset(stale),

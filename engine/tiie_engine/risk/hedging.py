@@ -15,12 +15,13 @@ from tiie_engine.market.conventions import INDICES
 from tiie_engine.market.instruments import instrument
 from tiie_engine.pricing.npv import price
 from tiie_engine.products.base import PesoIndex, Side
+from tiie_engine.products.by_name import series_named
+from tiie_engine.products.ftiie_futures import FtiieFuture, FtiieSeries
 from tiie_engine.products.futures import SwapFuture, Te28Future
-from tiie_engine.products.series import Series
 from tiie_engine.products.swap import Swap
 from tiie_engine.risk.exposure import Exposure
 
-Hedge = Swap | SwapFuture | Te28Future
+Hedge = Swap | SwapFuture | Te28Future | FtiieFuture
 
 _SWAP_LOT = 100_000  # as MexDer's contract
 
@@ -29,14 +30,22 @@ def one_lot(name: str, market: FittedMarket) -> Hedge:
     """The smallest trade in an instrument, at the market, receiving fixed."""
     quote = instrument(name)
     if quote.expiry:
-        series = Series(name)
-        rate = series.level(market)
-        require(not math.isnan(rate), "instrument", name, "has no mark")
-        if series.periods:
-            return SwapFuture(
-                side="receive", contracts=1, rate=rate, expiry=quote.expiry, periods=series.periods
+        series = series_named(name)
+        level = series.level(market)
+        require(not math.isnan(level), "instrument", name, "has no mark")
+        if isinstance(series, FtiieSeries):
+            return FtiieFuture(
+                side="buy", contracts=1, price=level, month=quote.term, contract=series.contract
             )
-        return Te28Future(side="receive", contracts=1, rate=rate, expiry=quote.expiry)
+        if quote.periods:
+            return SwapFuture(
+                side="receive",
+                contracts=1,
+                rate=level,
+                expiry=quote.expiry,
+                periods=quote.periods[0],
+            )
+        return Te28Future(side="receive", contracts=1, rate=level, expiry=quote.expiry)
     if quote.family.contract != "peso_swap" or name not in market.levels:
         raise InputError(f"instrument: a hedge is a quoted peso swap or a future, got {name}")
     index = cast(PesoIndex, quote.family.index)
@@ -77,6 +86,8 @@ def hedge(
 
 
 def _sized(lot: Hedge, count: int) -> Hedge:
+    if isinstance(lot, FtiieFuture):
+        return replace(lot, side="buy" if count > 0 else "sell", contracts=abs(count))
     side: Side = "receive" if count > 0 else "pay"
     if isinstance(lot, Swap):
         return replace(lot, side=side, notional=abs(count) * _SWAP_LOT)

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 
-from tiie_engine import Product, Scenario, Swap, hedge_effectiveness
+from tiie_engine import FtiieFuture, Product, Scenario, Swap, hedge_effectiveness
 from tiie_service.reports.context import ReportContext
 from tiie_service.reports.table import Cell, Table
 from tiie_service.reports.unpriced import with_unpriced
@@ -45,11 +45,12 @@ def hedge_table(context: ReportContext, using: Sequence[str]) -> Table:
             left = task.risk.dv01()[k]
             for name, trade, dv01 in task.risk.hedges(k, using):
                 left += dv01
-                size: tuple[Cell, ...] = (
-                    (float(trade.notional), None, trade.fixed_rate)
-                    if isinstance(trade, Swap)
-                    else (None, trade.contracts, trade.rate)
-                )
+                size: tuple[Cell, ...]
+                if isinstance(trade, Swap):
+                    size = float(trade.notional), None, trade.fixed_rate
+                else:
+                    rate = 100 - trade.price if isinstance(trade, FtiieFuture) else trade.rate
+                    size = None, trade.contracts, rate
                 table.rows.append((book, name, trade.side, *size, dv01, left))
     return with_unpriced(table, context.unpriced())
 
