@@ -8,7 +8,7 @@ from tiie_engine.curves.sets import CurveSet
 from tiie_engine.errors import CurveError, InputError, UnpricedError
 from tiie_engine.pricing.cashflows import Cashflow
 from tiie_engine.products.base import Product
-from tiie_engine.products.bonds import Bono, Cete, Floater
+from tiie_engine.products.bonds import Bondes, Bono, Cete, Floater, Udibono
 from tiie_engine.products.ftiie_futures import FtiieFuture
 from tiie_engine.products.futures import Engrapado, SwapFuture, Te28Future
 from tiie_engine.products.fx import Delivery, FxForward, ParForward
@@ -21,6 +21,7 @@ from tiie_engine.risk.scenarios import Scenario
 __all__ = [
     "Backload",
     "BasisSwap",
+    "Bondes",
     "Bono",
     "Cashflow",
     "Cete",
@@ -44,6 +45,7 @@ __all__ = [
     "Swap",
     "SwapFuture",
     "Te28Future",
+    "Udibono",
     "UnpricedError",
     "hedge_effectiveness",
 ]

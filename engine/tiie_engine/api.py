@@ -14,7 +14,7 @@ from tiie_engine.curves.sets import CurveSet
 from tiie_engine.curves.snapshot import load_snapshots
 from tiie_engine.dates.days import require_date, to_date, to_day
 from tiie_engine.errors import CurveError, InputError, require
-from tiie_engine.market.conventions import INDICES
+from tiie_engine.market.conventions import INDICES, UDI
 from tiie_engine.market.fixings import TARGET_CHANGE, Fixings
 from tiie_engine.market.instruments import instrument
 from tiie_engine.pricing.cashflows import Cashflow, cashflows
@@ -37,7 +37,8 @@ class Market:
     date: the valuation date. A flow paid on or before it has no value.
     quotes: by instrument. Rates and basis are in percent, and FX points in 1/10,000 peso.
     curves: a `CurveSet`, or the name of a built-in one.
-    fixings: in percent, by index and then by the first day on which each accrues.
+    fixings: in percent, by index and then by the first day on which each accrues. The
+        index "UDI" is in pesos, for each calendar day.
     closures: Mexican bank holidays that the calendar lacks.
 
     Raises CurveError if a curve cannot reprice its quotes. Pricing raises UnpricedError, with the
@@ -185,7 +186,7 @@ class Market:
     def hedge(self, trades: Trades, using: Sequence[str] = ()) -> list[Product]:
         """The trades to add: they flatten DV01 if `using` names one instrument, else the ladder."""
         exposure = self._exposure(trades)
-        return list(hedge(exposure.market, exposure.quotes, exposure.ladder[0], using).values())
+        return list(hedge(exposure, 0, using).values())
 
     def _calibrated(self) -> FittedMarket:
         """Snapshots carry no Jacobian, so risk on them starts by fitting their quotes."""
@@ -219,10 +220,11 @@ def _curve_set(curves: str | CurveSet, closures: Collection[dt.date]) -> CurveSe
 
 def _fixings(curve_set: CurveSet, history: FixingHistory | None) -> Fixings:
     for index, rates in (history or {}).items():
-        require_choice("fixings", index, (*INDICES, TARGET_CHANGE))
+        require_choice("fixings", index, (*INDICES, UDI, TARGET_CHANGE))
         for date, rate in rates.items():
             require_date(f"fixings[{index}]", date)
-            require_rate(f"fixings[{index}][{date}]", rate)
+            require_rate(field := f"fixings[{index}][{date}]", rate)
+            require(index != UDI or rate > 0, field, rate, "must be the UDI's value in pesos")
     by_day = {
         index: {to_day(d): rate for d, rate in rates.items()}
         for index, rates in (history or {}).items()

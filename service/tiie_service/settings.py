@@ -46,6 +46,9 @@ class Settings(BaseSettings):
     future_time_factor: float = Field(
         0.000777777, gt=0.0007, lt=0.0008, description="In the swap futures' price formula"
     )
+    bond_price_lag: int = Field(
+        0, ge=0, le=2, description="Business days ahead that bond quotes are for"
+    )
 
     only: Annotated[list[str] | None, NoDecode] = Field(
         None, description="The output types to compute; all if unset"
@@ -201,7 +204,7 @@ class Settings(BaseSettings):
             )
         except CurveError as error:
             raise SetupError(str(error)) from None
-        return found.configured(self.closures, self.future_time_factor)
+        return found.configured(self.closures, self.future_time_factor, self.bond_price_lag)
 
     def portfolio_rules(self) -> PortfolioRules:
         quotes = QuoteRules(

@@ -24,7 +24,7 @@ from tiie_engine import (
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import to_day
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.products.issue import price_at_yield
+from tiie_engine.products.fixed_issue import price_at_yield
 from tiie_engine.products.series import Series, swap_future_price
 from tiie_engine.risk.verify import Verdict, curve_from_zeros
 

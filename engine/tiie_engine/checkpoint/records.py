@@ -38,13 +38,15 @@ def dump_curve_set(curve_set: CurveSet) -> Stored:
         "definition": curve_set.definition,
         "closures": curve_set.conventions.closures,
         "future_time_factor": curve_set.conventions.future_time_factor,
+        "bond_price_lag": curve_set.conventions.bond_price_lag,
     }
 
 
 def load_curve_set(stored: Stored) -> CurveSet:
     closures = list(map(date.fromisoformat, stored["closures"]))
     curve_set = CurveSet.from_definition(stored["definition"], stored["name"])
-    return curve_set.configured(closures, stored["future_time_factor"])
+    lag = stored.get("bond_price_lag", 0)  # format 1 has none
+    return curve_set.configured(closures, stored["future_time_factor"], lag)
 
 
 def dump_trade(record: TradeRecord) -> Stored:

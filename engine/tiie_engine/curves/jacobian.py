@@ -6,8 +6,15 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Ints, mix_rows
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.market.conventions import fixing_of
 from tiie_engine.market.currencies import spot_quote
+from tiie_engine.market.families import RATE
 from tiie_engine.market.instruments import instrument
+
+
+def rate_behind(quote: str) -> str:
+    """The name of a rate that moves with all others and has no quote, such as a price's yield."""
+    return f"rate behind {quote}"
 
 
 class MarketJacobian:
@@ -15,7 +22,7 @@ class MarketJacobian:
 
     def __init__(self, market: FittedMarket, directions: Mapping[str, Floats], width: int) -> None:
         self.market, self.width = market, width
-        self._directions = directions
+        self.directions = dict(directions)
         self._curves: dict[str, Floats] = {}
 
     @classmethod
@@ -30,10 +37,17 @@ class MarketJacobian:
         kinds = {
             name: instrument(name).kind for name in market.levels.keys() - market.spreads.keys()
         }
-        return cls(market, {n: np.array([k.bump]) for n, k in kinds.items() if k.outright}, 1)
+        moves = {name: np.array([kind.bump]) for name, kind in kinds.items() if kind.outright}
+        return cls(market, moves | cls.unquoted(market).directions, 1)
+
+    @classmethod
+    def unquoted(cls, market: FittedMarket) -> "MarketJacobian":
+        """The part of `parallel` that is in no ladder: the rates behind bonds' quotes."""
+        bonds = (name for name in market.levels if instrument(name).family.term.free_text)
+        return cls(market, {rate_behind(name): np.array([RATE.bump]) for name in bonds}, 1)
 
     def of_level(self, name: str) -> Floats:
-        return self._directions.get(name, np.zeros(self.width))
+        return self.directions.get(name, np.zeros(self.width))
 
     def of_curve(self, name: str) -> Floats:
         """Of the daily log discount factors."""
@@ -47,7 +61,7 @@ class MarketJacobian:
         return mix_rows(sensitivities, (days, np.ones(len(days)) if scale is None else scale))
 
     def of_growth(self, index: str, start: Ints, end: Ints, scale: Floats) -> Floats:
-        sensitivities = self.of_curve(self.market.curve_set.project.get(index, ""))
+        sensitivities = self.of_curve(self.market.curve_set.project.get(fixing_of(index), ""))
         return self.market.projection(index).growth_sensitivities(start, end, sensitivities, scale)
 
     def of_interest(self, index: str, start: Ints, end: Ints) -> Floats:

@@ -18,10 +18,11 @@ from tiie_engine.curves.fit import Builder, Curves, Fit, Levels
 from tiie_engine.curves.formula import FormulaCurve
 from tiie_engine.curves.plan import Plan, make_plan
 from tiie_engine.curves.sets import CurveSet
-from tiie_engine.dates.days import PERIOD, to_date
+from tiie_engine.curves.shift import RateShift
+from tiie_engine.dates.days import FOREVER, PERIOD, to_date
 from tiie_engine.dates.schedules import schedule_28d
 from tiie_engine.errors import CurveError, UnfitQuoteError
-from tiie_engine.market.conventions import INDICES, Conventions
+from tiie_engine.market.conventions import INDICES, UDI, Conventions, fixing_of
 from tiie_engine.market.currencies import CURRENCIES, SPOT_QUOTES, spot_quote
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
@@ -59,6 +60,8 @@ class FittedMarket:
     unfit: Mapping[str, str] = field(default_factory=dict)  # quotes that would not fit, and why
     # Futures last quoted on an earlier day, with the spreads that they keep to their fair rates.
     spreads: Levels = field(default_factory=dict)
+    # What scenarios have done to all rates. A bond reads it, as no quote gives its tenor.
+    shift: RateShift = field(default_factory=RateShift)
 
     @property
     def conventions(self) -> Conventions:
@@ -109,6 +112,7 @@ class FittedMarket:
             tuple(plans),
             build.unfit,
             spreads,
+            self.shift,
         )
 
     def refitted(self, levels: Levels, spreads: Levels | None = None) -> "FittedMarket":
@@ -134,7 +138,7 @@ class FittedMarket:
         return self.curves.get(self.curve_set.discount.get(currency, ""), ABSENT)
 
     def projection(self, index: str) -> Curve:
-        return self.curves.get(self.curve_set.project.get(index, ""), ABSENT)
+        return self.curves.get(self.curve_set.project.get(fixing_of(index), ""), ABSENT)
 
     def fx_rate(self, currency: str) -> float:
         """Pesos for one unit on the valuation date: spot, less the carry up to the spot date.
@@ -195,7 +199,7 @@ class FittedMarket:
     def unfixed(self, index: str, start: Ints, end: Ints) -> Unfixed:
         grown, until = self.accrued(index, start, end)
         open_, principal = (until < end) & ~np.isnan(grown), np.ones(len(start))
-        if not (INDICES[index].overnight or self.conventions.release_1):
+        if index in INDICES and not (INDICES[index].overnight or self.conventions.release_1):
             # A stub or a long FRA fixes on the index's own term, so it is projected on that term.
             odd = open_ & self.conventions.are_odd(start, end)
             if odd.any():
@@ -217,7 +221,9 @@ class FittedMarket:
         """Why a flow has no value."""
         missing = index and self.fixings.first_missing(index, self.today, start, end)
         uses = [(f"discounts {currency}", self.curve_set.discount.get(currency), pay)]
-        if index:
+        if missing and (index == UDI or end <= self.today):
+            return missing
+        if index and (index := fixing_of(index)) != UDI:
             uses.append((f"projects {index}", self.curve_set.project.get(index), end))
         for role, name, day in uses:
             if name is None:
@@ -241,6 +247,9 @@ class FittedMarket:
             end = calendar.advance(start, 1) if overnight else calendar.following(start + PERIOD)
             rates = self.projection(index).forward(start - self.today, end - self.today)
             assumed[index] = dict(zip(start.tolist(), rates.tolist(), strict=True))
+        if last := self.fixings.last_before(UDI, FOREVER):  # past the last published, it is flat
+            ahead = range(last[0] + 1, self.conventions.bond_price_day(today) + 1)
+            assumed[UDI] = dict.fromkeys(ahead, last[1])
         levels = dict(self.levels)
         for currency, name in SPOT_QUOTES.items():
             if name in levels:

@@ -121,13 +121,23 @@ class CurveSet:
         return found
 
     def configured(
-        self, closures: Collection[date] = (), future_time_factor: float | None = None
+        self,
+        closures: Collection[date] = (),
+        future_time_factor: float | None = None,
+        bond_price_lag: int | None = None,
     ) -> "CurveSet":
-        """The set with extra bank holidays, or another time factor in the swap futures' price."""
+        """The set with other conventions.
+
+        closures: extra Mexican bank holidays.
+        future_time_factor: in the swap futures' price formula.
+        bond_price_lag: business days from the valuation date to the day that bond quotes are for.
+        """
+        lag = self.conventions.bond_price_lag if bond_price_lag is None else bond_price_lag
         conventions = replace(
             self.conventions,
             closures=tuple(sorted({*self.conventions.closures, *closures})),
             future_time_factor=future_time_factor or self.conventions.future_time_factor,
+            bond_price_lag=_one_of("bond_price_lag", lag, range(3)),
         )
         return replace(self, conventions=conventions)
 

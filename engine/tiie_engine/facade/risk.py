@@ -133,7 +133,7 @@ class RiskView:
     def hedges(self, book: int, using: Sequence[str]) -> list[tuple[str, Hedge, float]]:
         """Each instrument, the trade in it, and that trade's DV01."""
         exposure = self._exposure
-        trades = hedge(exposure.market, exposure.quotes, exposure.ladder[book], using)
+        trades = hedge(exposure, book, using)
         dv01s = self._of(list(trades.values()), apart=True).dv01.tolist()
         return list(zip(trades, trades.values(), dv01s, strict=True))
 

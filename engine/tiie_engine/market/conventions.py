@@ -32,6 +32,16 @@ INDICES = {
         Index("LIBOR1M", "USD", ("FED", "LONDON"), overnight=False, spot_lag=2, payment_lag=0),
     )
 }
+# What else can set a flow. Neither has a curve of its own.
+BONDES = "BONDES"  # F-TIIE as Bondes pay it: compounded on every calendar day, and then rounded
+UDI = "UDI"  # Banxico's inflation unit, in pesos. A flow of 1 on it pays the UDI of its last day
+
+
+def fixing_of(index: str) -> str:
+    """The name under which its fixings are held, and its curve is found."""
+    return "FTIIE" if index == BONDES else index
+
+
 FX_CENTRES = ("MX", "FED")
 _MOST_DAYS_ADJUSTED = 7
 
@@ -54,6 +64,7 @@ class Conventions:
     derive_tiie28: bool = False  # fill missing TIIE 28 fixings by Banxico's formula
     future_time_factor: float = 0.000777777
     basis: BasisTerms = BasisTerms()
+    bond_price_lag: int = 0  # business days from today to the day that a bond's quote is for
     # Price as release 1 did, faults included. An upgrade uses it once, to find the closing values
     # that were published, so that the corrections show as P&L.
     release_1: bool = False
@@ -88,6 +99,9 @@ class Conventions:
                 ends = calendar.adjust(unadjusted + PERIOD, roll) == end[left]
                 odd[left] &= ~(starts & ends).any(axis=0)
         return odd
+
+    def bond_price_day(self, today: int) -> int:
+        return self.calendar().advance(today, self.bond_price_lag)
 
     def fx_spot(self, today: int) -> int:
         return self.calendar(*FX_CENTRES).advance(today, 2)

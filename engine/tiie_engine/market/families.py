@@ -167,5 +167,6 @@ FAMILIES = {
         QuoteFamily("TE28", _EXPIRY, RATE, "TIIE28"),
         QuoteFamily("BOND.YIELD", _BOND, RATE),
         QuoteFamily("BOND.PRICE", _BOND, PRICE),
+        QuoteFamily("BOND.SPREAD", _BOND, SPREAD),
     )
 }

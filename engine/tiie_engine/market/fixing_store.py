@@ -4,8 +4,8 @@ from collections import ChainMap
 from collections.abc import Collection, Iterable
 from typing import NoReturn, cast
 
-from tiie_engine.errors import InputError
-from tiie_engine.market.conventions import INDICES
+from tiie_engine.errors import InputError, require
+from tiie_engine.market.conventions import INDICES, UDI
 from tiie_engine.market.currencies import SPOT_QUOTES
 from tiie_engine.market.fixings import TARGET_CHANGE, Fixings, Rates
 from tiie_engine.market.guard import slipped
@@ -13,6 +13,7 @@ from tiie_engine.market.guard import slipped
 _NEARBY_DAYS = 15
 _HIGH_RATE = 12.0  # above it the limit on a jump grows with the square of the rate, as moves did
 _MOST_HELD_BACK = 100
+_UDI_A_DAY = 0.004  # the share by which it may move; it never has, even in 1995
 
 
 class FixingStore:
@@ -49,8 +50,12 @@ class FixingStore:
         old = cast(dict[int, float], self._held.rates.get(index, {}))
         held = ChainMap(self._new.get(index, {}), old)
         nearby = (each for gap in range(_NEARBY_DAYS) for each in (day - gap, day + gap))
-        near = next((held[each] for each in nearby if each in held), rate)
+        nearest = next((each for each in nearby if each in held), day)
+        near = held.get(nearest, rate)
         limit = self._max_jump * max(min(rate, near) / _HIGH_RATE, 1) ** 2
+        if index == UDI:
+            require(rate > 0, "rate", rate, "must be the UDI's value in pesos")
+            limit = near * _UDI_A_DAY * max(abs(nearest - day), 1)
         self.held_back.pop((index, day), None)
         if abs(rate - near) > limit:
             alike = {
@@ -90,6 +95,6 @@ class FixingStore:
 
     def record_close(self, rates: Rates, needed: Collection[str]) -> None:
         """Add a close's settlements and exchange rates. Only `needed` series are kept."""
-        always = (*INDICES, TARGET_CHANGE, *SPOT_QUOTES)
+        always = (*INDICES, UDI, TARGET_CHANGE, *SPOT_QUOTES)
         kept = {n: held for n, held in self.current.rates.items() if n in needed or n in always}
         self._held = Fixings(self._held.conventions, kept).updated(rates)

@@ -13,7 +13,8 @@ from tiie_engine.arrays import Floats, Ints
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import FOREVER, PERIOD, SPAN, to_date, to_day
-from tiie_engine.market.conventions import INDICES, Conventions
+from tiie_engine.market.bond_indices import bondes_growth, udi_values
+from tiie_engine.market.conventions import BONDES, INDICES, UDI, Conventions, fixing_of
 from tiie_engine.market.currencies import SPOT_QUOTES
 from tiie_engine.market.instruments import instrument
 
@@ -83,11 +84,24 @@ class Fixings:
                 estimates[index] = {
                     day: self._estimate(index, int(held[-1]), day, formula) for day in due
                 }
+        if udi := self._udi_estimates(today):
+            estimates[UDI] = udi
         if not estimates:
             return self
         estimated = Fixings(self.conventions, self.rates, estimates)
         estimated._published = self
         return estimated
+
+    def _udi_estimates(self, today: int) -> dict[int, float]:
+        """There is one for every calendar day, and it is published before the day comes."""
+        due, oldest = (
+            self.conventions.bond_price_day(today),
+            self.conventions.calendar().advance(today, -_MOST_DAYS_LATE),
+        )
+        if not (last := self.last_before(UDI, FOREVER)):
+            return {}
+        # A UDI only rises with time, so one that is weeks old is no estimate of today's.
+        return dict.fromkeys(range(last[0] + 1, due + 1), last[1]) if last[0] + 1 >= oldest else {}
 
     def _estimate(self, index: str, last: int, day: int, formula: Floats) -> float:
         if not np.isnan(formula[day]):
@@ -101,7 +115,7 @@ class Fixings:
         return float(self.daily(index)[last]) + moved
 
     def calendar(self, index: str) -> Calendar:
-        return self.conventions.calendar(*INDICES[index].centres)
+        return self.conventions.calendar(*INDICES[fixing_of(index)].centres)
 
     def daily(self, index: str) -> Floats:
         """The rate for each day since 1970, NaN where there is none."""
@@ -134,6 +148,11 @@ class Fixings:
         self, index: str, today: int, start: Ints, end: Ints, *, derive_ahead: bool = False
     ) -> tuple[Floats, Ints]:
         """For each period, what 1 has grown to on fixings, and the day to project from."""
+        if index == UDI:
+            return 1 + udi_values(self.daily(UDI), today, end)[0], end
+        if index == BONDES:
+            known_until = self.known_until("FTIIE", today)
+            return bondes_growth(self.daily("FTIIE"), self.calendar(index), known_until, start, end)
         if INDICES[index].overnight:
             return self._compound(index, today, start, end)
         rate = self.term_rates(index, today, start, derive_ahead=derive_ahead)
@@ -143,6 +162,8 @@ class Fixings:
 
     def days_used(self, index: str, today: int, start: Ints, end: Ints) -> list[int]:
         """The days of the fixings that these periods need by today, or that are held early."""
+        if (index := fixing_of(index)) == UDI:
+            return sorted(set(np.minimum(end, today).tolist()))
         calendar, held = self.calendar(index), self.rates.get(index, {})
         if INDICES[index].overnight:
             opened = np.bincount(calendar.preceding(start), minlength=SPAN)
@@ -155,9 +176,11 @@ class Fixings:
 
     def first_missing(self, index: str, today: int, start: int, end: int) -> str | None:
         """Why a period cannot be valued, if fixings are the cause."""
-        if INDICES[index].overnight:
+        if (index := fixing_of(index)) == UDI:
+            _, days = udi_values(self.daily(UDI), today, np.array([end]))
+        elif INDICES[index].overnight:
             calendar = self.calendar(index)
-            days: Ints = np.arange(calendar.preceding(start), min(end, today))
+            days = np.arange(calendar.preceding(start), min(end, today))
             days = days[calendar.is_open[days]]
         else:
             days = self._fixing_day(index, np.array([start] if start <= today else [], int))
@@ -182,9 +205,9 @@ class Fixings:
         days = [
             to_day(e) for name in self.corrected_since(earlier) if (e := instrument(name).expiry)
         ]
-        for name in (*INDICES, *SPOT_QUOTES):
+        for name in (*INDICES, UDI, *SPOT_QUOTES):
             if name in self.rates or name == "TIIE28":
-                read = Fixings.daily if name in INDICES else Fixings.exchange_rates
+                read = Fixings.exchange_rates if name in SPOT_QUOTES else Fixings.daily
                 now, then = read(self, name), read(earlier, name)
                 # A fixing sets what is paid after its day, and an exchange rate what is paid on it.
                 differing = np.flatnonzero((now != then) & ~(np.isnan(now) & np.isnan(then)))[
@@ -204,6 +227,7 @@ class Fixings:
     def known_on(self, day: int) -> "Fixings":
         """Those that a close on that day would have had."""
         last = {name: day - 1 for name, index in INDICES.items() if index.overnight}
+        last[UDI] = FOREVER
         rates = {
             name: {dated: rate for dated, rate in held.items() if dated <= last.get(name, day)}
             for name, held in self.rates.items()
@@ -216,12 +240,17 @@ class Fixings:
         held = ~np.isnan(self.daily(index)[start])
         return np.where(held, start, self.calendar(index).following(start))
 
+    def known_until(self, index: str, today: int) -> int:
+        """For an overnight index, the first business day from today on that has no fixing yet."""
+        calendar, rates = self.calendar(index), self.daily(index)
+        day = calendar.following(today)
+        while not np.isnan(rates[day]):
+            day = calendar.advance(day, 1)
+        return day
+
     def _compound(self, index: str, today: int, start: Ints, end: Ints) -> tuple[Floats, Ints]:
         calendar, rates = self.calendar(index), self.daily(index)
-        known_until = calendar.following(today)
-        while not np.isnan(rates[known_until]):
-            known_until = calendar.advance(known_until, 1)
-        grown, stop = np.ones(len(start)), np.clip(known_until, start, end)
+        grown, stop = np.ones(len(start)), np.clip(self.known_until(index, today), start, end)
         begun = np.flatnonzero(stop > start)
         opens, closes = start[begun], stop[begun]
         # Whole business days compound; a bound on a holiday adds part of the day before's rate.

@@ -65,6 +65,7 @@ class BookTotals:
         self.trades: Floats = np.zeros(0)  # by book: those on the books and outstanding
         self.unpriced: Floats = np.zeros(0)
         self.estimated: Floats = np.zeros(0)  # those that rest on an estimated fixing
+        self.bonds_on_swap_curve: Floats = np.zeros(0)
         self.changes = 0  # how often any of these has changed
         self.dependencies: Ints = np.zeros(0, int)  # by book: all that its rows have had today
         self._weights = GrowingWeights()
@@ -90,6 +91,7 @@ class BookTotals:
             self.amounts, self.estimated = self.amounts.map(padded), padded(self.estimated)
             self.changes += 1
             self.trades, self.unpriced = padded(self.trades), padded(self.unpriced)
+            self.bonds_on_swap_curve = padded(self.bonds_on_swap_curve)
             self.dependencies = np.pad(self.dependencies, (0, books - len(self.dependencies)))
 
     def add(self, rows: Rows, matrix: Matrix, sign: int = 1) -> None:
@@ -105,6 +107,8 @@ class BookTotals:
         self.trades += sign * np.bincount(facts.book, live, books)
         self.unpriced += sign * np.bincount(facts.book, status.current & ~status.priced, books)
         self.estimated += sign * np.bincount(facts.book, status.current & status.estimated, books)
+        on_curve = counted & facts.bond_on_swap_curve
+        self.bonds_on_swap_curve += sign * np.bincount(facts.book, on_curve, books)
         self._weights.add(matrix, lines, np.where(counted, sign, 0.0))
         np.bitwise_or.at(self.dependencies, facts.book, status.dependencies)
         masks, counts = np.unique(status.dependencies[some], return_counts=True)

@@ -138,6 +138,8 @@ class _Weighed:
 def _may_have_a_catch_up(trades: TradeColumns, facts: Facts, markets: AttributionMarkets) -> Bools:
     """A trade that has changed, has missed a close, or has paid something since a new fixing."""
     may: Bools = facts.changed | (facts.since < markets.closing.today)
+    # An upgrade or a new bank holiday may have moved a bond's coupon back onto the last close.
+    may[trades.flows["row"][trades.flows["pay"] == markets.closing.today]] = True
     if (first := markets.first_change) is not None:
         may[trades.paid(np.full(trades.count, first), facts.since)["row"]] = True
         may[trades.holdings["row"]] = True

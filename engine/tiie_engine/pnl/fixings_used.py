@@ -9,6 +9,7 @@ import numpy as np
 
 from tiie_engine.arrays import Bools
 from tiie_engine.dates.days import to_date
+from tiie_engine.market.conventions import fixing_of
 from tiie_engine.pnl.table import DailyPnlTable
 from tiie_engine.pricing.columns import kinds
 
@@ -16,7 +17,7 @@ from tiie_engine.pricing.columns import kinds
 class FixingUsed(NamedTuple):
     index_name: str
     date: date
-    rate: float  # percent; NaN if it is missing
+    rate: float  # percent, or pesos for the UDI; NaN if it is missing
     source: str  # published, derived, estimated or missing
     at_last_close: float  # what was held for that date then; NaN if nothing was
 
@@ -30,10 +31,13 @@ def fixings_used(table: DailyPnlTable, wanted: Bools) -> Iterator[FixingUsed]:
     soon = market.conventions.calendar().advance(today, 1) + 1
     paid = trades.paid(rows.facts.since, np.full(trades.count, soon))
     flows = np.concatenate([paid, trades.running(soon)], dtype=paid.dtype)
+    days: dict[str, set[int]] = {}
     for _, index, some in kinds(flows[(wanted & rows.status.current)[flows["row"]]]):
-        if index is None:
-            continue
-        for day in fixings.days_used(index, today, some["start"], some["end"]):
+        if index:
+            used = fixings.days_used(index, today, some["start"], some["end"])
+            days.setdefault(fixing_of(index), set()).update(used)
+    for index, used_days in days.items():
+        for day in sorted(used_days):
             rate = float(fixings.daily(index)[day])
             source = "published" if day in fixings.rates.get(index, {}) else "derived"
             source = "estimated" if day in fixings.estimates.get(index, {}) else source

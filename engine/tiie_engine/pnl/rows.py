@@ -32,10 +32,11 @@ class Facts(Columns):
     changed: Bools  # whether an event has changed it since its balance was struck
     since: Ints  # the last close for which that balance holds; zero if it has none
     last_day: Ints  # of its last cash
+    bond_on_swap_curve: Bools  # whether it is one, with flows still to come
 
     @staticmethod
     def zeros(count: int) -> "Facts":
-        types = (np.int32, np.int32, np.int8, bool, bool, np.int32, np.int32)
+        types = (np.int32, np.int32, np.int8, bool, bool, np.int32, np.int32, bool)
         return Facts(*(np.zeros(count, each) for each in types))
 
     @property

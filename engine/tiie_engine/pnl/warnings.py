@@ -16,7 +16,8 @@ from tiie_engine.pnl.rows import Group
 from tiie_engine.pnl.table import DailyPnlTable
 
 WARNINGS = (
-    "unpriced", "stale_curve", "estimated_fixing", "held_quote", "suspect_quote", "old_quote"
+    "unpriced", "stale_curve", "estimated_fixing", "held_quote", "suspect_quote", "old_quote",
+    "bond_on_swap_curve",
 )  # fmt: skip
 Causes = Mapping[str, frozenset[str]]  # for some of the WARNINGS, the quotes that cause each
 
@@ -41,7 +42,11 @@ class BookWarnings:
             known = self._on_units if self._units_for == shape else {}
             wanted = filter(None, causes.values())
             self._on_units = {each: known.get(each) or self._moves(each) for each in wanted}
-            flags = {"unpriced": totals.unpriced > 0.5, "estimated_fixing": totals.estimated > 0.5}
+            flags = {
+                "unpriced": totals.unpriced > 0.5,
+                "estimated_fixing": totals.estimated > 0.5,
+                "bond_on_swap_curve": totals.bonds_on_swap_curve > 0.5,
+            }
             for code, quotes in causes.items():
                 if quotes:
                     flags[code] = self._books_on(quotes) | flags.get(code, False)

@@ -4,6 +4,7 @@ import numpy as np
 
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.market.conventions import UDI
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.columns import TradeColumns, kinds
 
@@ -13,10 +14,9 @@ def accrued_interest(trades: TradeColumns, market: FittedMarket) -> Floats:
     accrued, today = np.zeros((trades.count, len(CURRENCIES))), market.today
     for currency, index, flows in kinds(trades.running(today)):
         start, so_far = flows["start"], np.minimum(flows["end"], today)
-        if index:
-            earned = market.accrued(index, start, so_far)[0] - 1
-        else:
-            earned = (so_far - start) / (flows["end"] - start)
+        earned = market.accrued(index, start, so_far)[0] - 1 if index else np.ones(len(start))
+        if index in (None, UDI):  # a known amount, which is earned evenly
+            earned *= (so_far - start) / (flows["end"] - start)
         sums = np.bincount(flows["row"], flows["size"] * earned, trades.count)
         accrued[:, CURRENCIES.index(currency)] += sums
     return accrued

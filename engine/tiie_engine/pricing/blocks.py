@@ -109,7 +109,7 @@ class Securities:
     """Prices of futures series and of bonds: one a series or issue, however many hold it."""
 
     def __init__(self, securities: Sequence[Security], positions: Ints) -> None:
-        self._securities, self.positions = securities, positions
+        self.securities, self.positions = securities, positions
         each = [security.inputs for security in securities]
         self.declared = Inputs(
             tuple({name for inputs in each for name in inputs.quotes}),
@@ -121,19 +121,20 @@ class Securities:
     def inputs(self, market: FittedMarket) -> Hashable:
         levels = tuple(map(market.levels.get, self._levels))
         curves = tuple(map(market.curves.get, sorted(self.declared.curves(market))))
-        return market.fixings, levels, curves, tuple(map(market.spreads.get, self._levels))
+        spreads = tuple(map(market.spreads.get, self._levels))
+        return market.fixings, levels, curves, spreads, market.shift
 
     def values(self, market: FittedMarket) -> Floats:
-        return np.array([security.price(market) for security in self._securities])
+        return np.array([security.price(market) for security in self.securities])
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
-        return np.array([security.sensitivities(jacobian) for security in self._securities])
+        return np.array([security.sensitivities(jacobian) for security in self.securities])
 
     def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
         found = np.flatnonzero(self.positions == position).tolist()
         if not found:
             return None
-        security = self._securities[found[0]]
+        security = self.securities[found[0]]
         if isinstance(security, SettledDaily) and security.expiry < market.today:
             return f"{security.name} expired before this position had a settlement price"
         return security.why_unpriced(market)

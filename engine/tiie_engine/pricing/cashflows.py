@@ -11,6 +11,7 @@ import numpy as np
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import FOREVER, to_date
+from tiie_engine.market.conventions import UDI
 from tiie_engine.pricing.cash import reference_prices
 from tiie_engine.pricing.columns import Span, TradeColumns
 from tiie_engine.products.base import Leg
@@ -28,7 +29,8 @@ class Cashflow:
     start: the first day of accrual.
     end: the last.
     pays: the day of payment.
-    notional: positive if the book receives the interest. If marked, titles or contracts.
+    notional: positive if the book receives the interest. If marked, titles or contracts. A
+        Udibono's is in UDIs.
     rate: percent a year, ACT/360.
     amount: positive if the book receives it.
     discount_factor: from the day of payment, in the flow's own currency.
@@ -53,7 +55,7 @@ def cashflows(spans: Sequence[Span], market: FittedMarket) -> list[Cashflow]:
     conventions, rows = market.conventions, []
     for k, span in enumerate(spans):
         after = span.after if k else 0  # what it paid before it came here is of interest too
-        for leg in (*span.terms.legs(conventions), *span.terms.upfront()):
+        for leg in (*span.terms.legs(conventions), *span.terms.upfront(conventions)):
             own = np.flatnonzero((leg.periods.pay > after) & (leg.periods.pay <= span.until))
             notional, fixed = span.share * leg.notional[own], span.share * leg.fixed[own]
             rows += _rows(
@@ -81,6 +83,9 @@ def _rows(leg: Leg, market: FittedMarket) -> list[Cashflow]:
     known = periods.end
     if leg.index:
         _, known = market.accrued(leg.index, periods.start, periods.end)
+    elif leg.in_udis:
+        known = np.where(np.isnan(market.fixings.daily(UDI)[periods.end]), 0, periods.end)
+    interest = leg.fixed if leg.in_udis else amounts  # in the notional's own unit
     rows = []
     for k, (start, end, pay) in enumerate(
         zip(periods.start, periods.end, periods.pay, strict=True)
@@ -98,7 +103,7 @@ def _rows(leg: Leg, market: FittedMarket) -> list[Cashflow]:
                 to_date(end) if accrues else None,
                 to_date(pay),
                 float(leg.notional[k]) if accrues else None,
-                _known(amounts[k] / leg.notional[k] * PERCENT_YEAR / (end - start))
+                _known(interest[k] / leg.notional[k] * PERCENT_YEAR / (end - start))
                 if accrues
                 else None,
                 _known(amounts[k]),

@@ -12,7 +12,7 @@ import numpy as np
 from tiie_engine.arrays import Growing, Ints, Table, table
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import FOREVER, PERIOD
-from tiie_engine.market.conventions import INDICES, Conventions
+from tiie_engine.market.conventions import BONDES, INDICES, UDI, Conventions
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.leg_sums import swap_periods
 from tiie_engine.products.base import Holding, Leg, Product
@@ -36,6 +36,7 @@ class Span(NamedTuple):
 STYLES: list[tuple[str, Roll]] = [(index, roll) for index in ("TIIE28", "FTIIE") for roll in ROLLS]
 KINDS: list[tuple[str, str | None]] = [(currency, None) for currency in CURRENCIES]
 KINDS += [(index.currency, index.name) for index in INDICES.values()]
+KINDS += [("MXN", BONDES), ("MXN", UDI)]
 _STYLE = {style: k for k, style in enumerate(STYLES)}
 
 # In each table `row` is the trade, and `after` and `until` are those of the span.
@@ -104,7 +105,7 @@ class TradeColumns:
             count += 1
             for span in spans:
                 terms, counts_after, after, until, share = span
-                legs = terms.upfront()
+                legs = terms.upfront(conventions)
                 for leg in legs if until == FOREVER else ():
                     upfront += _leg_flows(row, leg, span._replace(after=counts_after))
                 if regular := terms.regular(conventions):
@@ -243,7 +244,7 @@ def _leg_flows(row: int, leg: Leg, span: Span) -> list[Table]:
     """A floating leg with a spread makes two flows a period: the index's, and the spread's."""
     sizes: dict[str | None, Table] = {leg.index: leg.notional} if leg.index else {}
     if not leg.index or leg.rate:
-        sizes[None] = leg.fixed
+        sizes[UDI if leg.in_udis else None] = leg.fixed
     own = np.flatnonzero((leg.periods.pay > span.after) & (leg.periods.pay <= span.until))
     periods = leg.periods[own]
     return [

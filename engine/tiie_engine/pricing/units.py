@@ -43,6 +43,10 @@ class UnitSet:
         blocks = (block for block in self.blocks if isinstance(block, Securities))
         return {name for block in blocks for name in block.declared.quotes}
 
+    @property
+    def securities(self) -> list[Security]:
+        return [each for b in self.blocks if isinstance(b, Securities) for each in b.securities]
+
     @cached_property
     def bits(self) -> Ints:
         """For each unit, its block's bit."""

@@ -14,7 +14,7 @@ from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import require_date, to_day
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.errors import require
-from tiie_engine.market.conventions import Conventions
+from tiie_engine.market.conventions import UDI, Conventions
 from tiie_engine.market.currencies import Currency
 from tiie_engine.market.families import HIGHEST_RATE, LOWEST_RATE
 from tiie_engine.products.security import Security
@@ -43,6 +43,7 @@ class Leg:
     rate: float = 0.0  # the fixed rate or the spread
     index: str | None = None
     discounted: bool = True  # False where a security gives the value, so that the flow is only cash
+    in_udis: bool = False  # `notional` and `fixed` are UDIs, which are paid in pesos
 
     @staticmethod
     def interest(
@@ -70,6 +71,8 @@ class Leg:
         return Leg(name, currency, Schedule(pay, pay, pay), np.zeros(len(pay)), fixed)
 
     def amounts(self, market: FittedMarket) -> Floats:
+        if self.in_udis:
+            return self.fixed * market.interest(UDI, self.periods.start, self.periods.end)
         if self.index is None:
             return self.fixed
         interest = market.interest(self.index, self.periods.start, self.periods.end)
@@ -141,7 +144,11 @@ class Product:
         """When it is paid for, if its terms give a purchase price."""
         return None
 
-    def upfront(self) -> list[Leg]:
+    @property
+    def is_bond_on_swap_curve(self) -> bool:
+        return False
+
+    def upfront(self, conventions: Conventions) -> list[Leg]:
         """What is paid to enter the trade: fees, or a purchase price."""
         if not (self.fee and self.fee_date):
             return []

@@ -1,126 +1,111 @@
-"""One title of a bond, priced from its own quote."""
+"""One title of a bond: its coupon dates, and its price from its own quote."""
 
 import math
+from abc import abstractmethod
+from calendar import THURSDAY
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from tiie_engine.arrays import Floats
-from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.dates.day_count import PERCENT_YEAR
+from tiie_engine.dates.calendars import Calendar
+from tiie_engine.dates.days import to_date
 from tiie_engine.dates.schedules import Schedule
-from tiie_engine.products.base import (
-    Leg,
-)
-from tiie_engine.products.security import Inputs, PaidByLegs
+from tiie_engine.market.families import RATE
+from tiie_engine.products.base import Leg
+from tiie_engine.products.security import PaidByLegs
 
-Marking = Literal["curve", "price", "yield", "par"]
+Marking = Literal["curve", "price", "yield", "par", "spread"]
 
 
-def price_at_yield(amounts: Floats, periods: Floats, period_yield: float) -> float:
-    """Flows that lie so many `periods` ahead, at a yield compounded once a period."""
-    return float(amounts @ (1 + period_yield) ** -periods)
+@dataclass(frozen=True, slots=True)
+class CouponDates:
+    """They count back from maturity. One on a holiday moves to the business day before."""
+
+    last: int  # before any move
+    step: int  # in days; 0 for a bill
+    calendar: Calendar | None  # None if they never move
+
+    @staticmethod
+    def on_thursdays(maturity: int, step: int, calendar: Calendar | None) -> "CouponDates":
+        """The government pays on Thursdays, and states a maturity as it has already been moved."""
+        thursday = maturity + (THURSDAY - to_date(maturity).weekday()) % 7
+        moved = calendar and calendar.preceding(thursday) == maturity
+        return CouponDates(thursday if moved else maturity, step, calendar)
+
+    @property
+    def maturity(self) -> int:
+        return self.calendar.preceding(self.last) if self.calendar and self.step else self.last
+
+    def after(self, day: int) -> Schedule:
+        """The periods that end after a day. They accrue on the moved dates."""
+        ends = np.arange(self.last, day, -self.step)[::-1] if self.step else np.zeros(0, int)
+        starts = ends - self.step
+        if self.calendar:
+            starts, ends = self.calendar.preceding(starts), self.calendar.preceding(ends)
+        return Schedule(starts, ends, ends)[np.flatnonzero(ends > day)]
 
 
 @dataclass(frozen=True, slots=True)
 class Issue(PaidByLegs):
-    """One title of a bond, marked at its dirty price. Coupon dates count back from maturity."""
+    """It is marked at its dirty price for the day that its quote is for, which may be tomorrow.
+
+    What it pays between today and that day is added, since the holder still has that to come.
+    """
 
     name: str  # of its quote
     marking: Marking
     face: float
-    maturity: int
-    coupon_days: int  # 0 for a bill
-    rate: float  # the coupon or the spread
-    index: str | None
+    dates: CouponDates
+    rate: float = 0.0  # the coupon or the spread
+    index: str | None = None
 
     @property
-    def inputs(self) -> Inputs:
-        indices = (self.index,) if self.index else ()
-        return Inputs((self.name,), ("MXN",) if self.marking == "par" else (), indices)
+    def maturity(self) -> int:
+        return self.dates.maturity
 
     @property
     def last_day(self) -> int:
         return self.maturity
 
+    @property
+    def is_quoted(self) -> bool:
+        return self.marking != "par"
+
     def coupons(self, after: int, titles: float = 1.0) -> Leg:
         return _coupons(self, after, titles)
 
-    def _flows(self, market: FittedMarket) -> tuple[Floats, Floats]:
-        """What is still to be paid, and in how many coupon periods."""
-        coupons = self.coupons(market.today)
-        amounts = coupons.amounts(market).copy()
-        amounts[-1] += self.face
-        return amounts, (coupons.periods.pay - market.today) / self.coupon_days
-
-    def _accrued(self, market: FittedMarket) -> float:
-        if not self.coupon_days:
-            return 0.0
-        start = self.coupons(market.today).periods.start[:1]
-        today = np.array([market.today])
-        so_far = Leg.interest(
-            "accrued", "MXN", Schedule(start, today, today), self.face, self.rate, self.index
-        )
-        return float(so_far.amounts(market)[0]) if start[0] < market.today else 0.0
-
-    def _running(self, market: FittedMarket) -> tuple[Schedule, float]:
-        """The running period, and its coupon plus par."""
-        coupons = self.coupons(market.today)
-        return coupons.periods[:1], self.face + float(coupons.amounts(market)[0])
-
     def price(self, market: FittedMarket) -> float:
-        days, level = self.maturity - market.today, market.levels.get(self.name, math.nan)
-        if days <= 0:
+        if market.today >= self.maturity:
             return 0.0
-        if self.marking == "par":
-            period, owed = self._running(market)
-            return owed * float(market.discount("MXN").discount(period.pay - market.today)[0])
-        if self.marking == "price":
-            return level + self._accrued(market)
-        if not self.coupon_days:
-            return self.face / (1 + level * days / PERCENT_YEAR)
-        return price_at_yield(*self._flows(market), level * self.coupon_days / PERCENT_YEAR)
+        day = market.conventions.bond_price_day(market.today)
+        dirty = self.dirty(market, day) if day < self.maturity else 0.0
+        return dirty + self.paid_by(market, day) if day > market.today else dirty
 
-    def sensitivities(self, jacobian: MarketJacobian) -> Floats:
-        market, moved = jacobian.market, jacobian.of_level(self.name)
-        days, level = self.maturity - market.today, market.levels.get(self.name, math.nan)
-        if days <= 0:
-            return np.zeros(jacobian.width)
-        if self.marking == "price":
-            return moved
-        if self.marking == "par":
-            period, owed = self._running(market)
-            wait = period.pay - market.today
-            coupon = self.face * jacobian.of_interest(str(self.index), period.start, period.end)
-            sensitivities: Floats = (coupon + owed * jacobian.of_log_discount("MXN", wait))[0]
-            return sensitivities * float(market.discount("MXN").discount(wait)[0])
-        if not self.coupon_days:
-            return moved * -self.face * days / PERCENT_YEAR / (1 + level * days / PERCENT_YEAR) ** 2
-        amounts, ahead = self._flows(market)
-        per_period = self.coupon_days / PERCENT_YEAR
-        sensitivities = (
-            moved * -per_period * price_at_yield(amounts * ahead, ahead + 1, level * per_period)
-        )
-        if self.index:
-            periods = self.coupons(market.today).periods
-            coupons = self.face * jacobian.of_interest(self.index, periods.start, periods.end)
-            sensitivities = sensitivities + (1 + level * per_period) ** -ahead @ coupons
-        return sensitivities
+    @abstractmethod
+    def dirty(self, market: FittedMarket, day: int) -> float:
+        """Pesos, for a title that is delivered on a day before maturity."""
 
-    def why_unpriced(self, market: FittedMarket) -> str:
-        if self.marking != "par" and self.name not in market.levels:
-            return f"no quote for {self.name}"
-        running = self.coupons(market.today).periods
-        end = int(running.end[-1 if self.marking == "yield" else 0])
-        return market.why_not("MXN", end, self.index, int(running.start[0]), end)
+    def paid_by(self, market: FittedMarket, day: int) -> float:
+        coupons = self.coupons(market.today)
+        due = float(coupons.amounts(market)[coupons.periods.pay <= day].sum())
+        return due + self.face if day >= self.maturity else due
+
+    def level(self, market: FittedMarket) -> float:
+        """Its quote. A scenario's steepener moves a yield here, where its tenor is known."""
+        level = market.levels.get(self.name, math.nan)
+        if self.marking == "yield":
+            level += RATE.bump * market.shift.slope_at(self.maturity - market.today)
+        return level
+
+    def rate_shift(self, market: FittedMarket) -> float:
+        """By how many percentage points a scenario has moved rates of its tenor."""
+        return RATE.bump * market.shift.at(self.maturity - market.today)
 
 
 @lru_cache(maxsize=4096)
 def _coupons(issue: Issue, after: int, titles: float) -> Leg:
-    step = issue.coupon_days
-    ends = np.arange(issue.maturity, after, -step)[::-1] if step else np.zeros(0, int)
-    periods = Schedule(ends - step, ends, ends)
+    periods = issue.dates.after(after)
     return Leg.interest("coupon", "MXN", periods, titles * issue.face, issue.rate, issue.index)

@@ -131,11 +131,11 @@ class MexderSwap(Product):
     def regular(self, conventions: Conventions) -> RegularSwap | None:
         return self._swap(conventions).regular(conventions)
 
-    def upfront(self) -> list[Leg]:
+    def upfront(self, conventions: Conventions) -> list[Leg]:
         trading, clearing = next(fees for series, fees in FEES.items() if series >= self.periods)
         owed = self.contracts * (clearing if self.backload else trading + clearing)
         return [
-            *Product.upfront(self),
+            *Product.upfront(self, conventions),
             Leg.payments("exchange fees", "MXN", to_day(self.traded), -owed),
         ]
 

@@ -1,7 +1,7 @@
 """Every product that can be booked. Events, schemas and stored trades all follow from this list."""
 
 from tiie_engine.products.base import Product
-from tiie_engine.products.bonds import Bono, Cete, Floater
+from tiie_engine.products.bonds import Bondes, Bono, Cete, Floater, Udibono
 from tiie_engine.products.ftiie_futures import FtiieFuture
 from tiie_engine.products.futures import Engrapado, SwapFuture, Te28Future
 from tiie_engine.products.fx import FxForward, ParForward
@@ -11,5 +11,5 @@ from tiie_engine.products.two_legs import BasisSwap, CrossCurrencySwap, FixedSwa
 
 PRODUCTS: tuple[type[Product], ...] = (
     Swap, Fra, BasisSwap, FixedSwap, CrossCurrencySwap, FxForward, ParForward, Cete, Bono, Floater,
-    MexderSwap, SwapFuture, Te28Future, Engrapado, FtiieFuture,
+    MexderSwap, SwapFuture, Te28Future, Engrapado, FtiieFuture, Udibono, Bondes,
 )  # fmt: skip

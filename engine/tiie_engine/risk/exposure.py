@@ -99,6 +99,8 @@ class Exposure:
     def dv01(self) -> Floats:
         outright = [instrument(name).kind.outright for name in self.quotes]
         dv01: Floats = self.ladder[:, np.array(outright, bool)].sum(axis=1)
+        if (unquoted := MarketJacobian.unquoted(self.market)).directions:
+            dv01 += self.sensitivities(unquoted).sum(axis=(1, 2))
         return dv01
 
     @property

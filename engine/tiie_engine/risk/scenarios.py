@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
-import numpy as np
-
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.shift import RateShift
 from tiie_engine.dates.days import to_date
 from tiie_engine.errors import CurveError, require
 from tiie_engine.market.instruments import instrument
-
-_TWO_YEARS, _TEN_YEARS = 728, 3640
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """Moves of the quotes, which add up. A positive move raises rates.
 
-    parallel: basis points on every outright rate.
+    parallel: basis points on every outright rate, and on the yield that a bond's price implies.
     steepener: basis points. Rates to two years fall by half of it and those from ten years rise by
         half, with a straight line between.
     shifts: by instrument, or by a pattern such as "FTIIE.OIS.*", a number of ladder bumps.
@@ -54,19 +51,18 @@ class Scenario:
             if not any(fnmatchcase(name, pattern) for name in levels):
                 raise CurveError(f"shifts: {pattern!r} matches no quoted instrument")
         today, spreads = to_date(market.today), dict(market.spreads)
+        shift = RateShift(self.parallel, self.steepener)
         for name in levels:
             quote = instrument(name)
             bumps = sum(size for pattern, size in self.shifts.items() if fnmatchcase(name, pattern))
             if name in spreads:  # it follows the curves, so only a shift of its own moves it too
                 spreads[name] += bumps * quote.kind.bump
             if quote.kind.outright:
-                bumps += self.parallel
-            if quote.kind.outright and self.steepener:
-                bumps += self.steepener * float(
-                    np.interp(quote.days(today), (_TWO_YEARS, _TEN_YEARS), (-0.5, 0.5))
-                )
+                # A bond's quote does not give its tenor, so the bond adds the steepener itself.
+                has_tenor = not quote.family.term.free_text
+                bumps += shift.at(quote.days(today)) if has_tenor else shift.parallel
             levels[name] += bumps * quote.kind.bump
-        return market.refitted(levels, spreads)
+        return replace(market.refitted(levels, spreads), shift=market.shift + shift)
 
 
 STANDARD_SCENARIOS = {

@@ -82,7 +82,7 @@ class TradeRecord:
             terms = next((e.terms for e in self.earlier_terms if e.until >= until), self.terms)
             if terms and (share := self.share_after(after)):
                 if self.ex_coupon and self.counts_after < until <= self.first_day:
-                    terms = _Flows(flows=tuple(terms.upfront()))
+                    terms = _Upfront(terms=terms)
                 spans.append(Span(terms, start, after, until, share))
             after = until
         for each in self.unwinds:
@@ -98,4 +98,14 @@ class _Flows(Product):
     flows: tuple[Leg, ...]
 
     def legs(self, conventions: Conventions) -> list[Leg]:
-        return list(self.flows) or [Leg.payments("nothing", "MXN", [], [])]
+        return list(self.flows)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _Upfront(Product):
+    """What is paid to enter a trade, without its coupons."""
+
+    terms: Product
+
+    def legs(self, conventions: Conventions) -> list[Leg]:
+        return self.terms.upfront(conventions) or [Leg.payments("nothing", "MXN", [], [])]

@@ -84,10 +84,13 @@ class Quote(MarketEvent):
 
 
 class Fixing(MarketEvent):
-    """A published rate, dated by the first day on which it accrues. A later one corrects it."""
+    """A published rate, dated by the first day on which it accrues. A later one corrects it.
+
+    For the UDI, `rate` is its value in pesos on that date.
+    """
 
     type: Literal["fixing"]
-    index: Literal["TIIE28", "FTIIE", "SOFR", "FEDFUNDS", "LIBOR1M"]
+    index: Literal["TIIE28", "FTIIE", "SOFR", "FEDFUNDS", "LIBOR1M", "UDI"]
     date: Date
     rate: float = Field(ge=LOWEST_RATE, le=HIGHEST_RATE)
     confirmed: bool = False
