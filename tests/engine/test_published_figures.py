@@ -19,6 +19,7 @@ from tiie_engine import (
     ParForward,
     Swap,
     SwapFuture,
+    UnpricedError,
     hedge_effectiveness,
 )
 from tiie_engine.curves.market import FittedMarket
@@ -234,3 +235,15 @@ def test_bond_prices_by_yield():
         assert price_at_yield(flows, np.arange(1, 4.0), 0.103 / 2) == pytest.approx(
             99.7684, abs=7e-4
         )
+
+
+def test_the_fixing_of_2_january_2025_was_the_last_that_banks_quoted():
+    """Banxico published 10.2450 for it, where the formula would give 10.4187."""
+    ftiie = {dt.date(2024, 12, 30): 10.14, dt.date(2024, 12, 31): 10.20}
+    market = Market(dt.date(2025, 1, 3), {"FTIIE.OIS.13x1": 10.0}, fixings={"FTIIE": ftiie})
+    terms = {"index": "TIIE28", "side": "pay", "notional": 1e6, "fixed_rate": 10.0, "periods": 1}
+    assert market.cashflows(Swap(start=dt.date(2025, 1, 3), **terms))[-1].rate == pytest.approx(
+        10.4791
+    )
+    with pytest.raises(UnpricedError, match="no TIIE28 fixing for 2025-01-02"):
+        market.npv(Swap(start=dt.date(2025, 1, 2), **terms))

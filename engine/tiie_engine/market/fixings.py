@@ -23,7 +23,7 @@ Rates = Mapping[str, Mapping[int, float]]  # series, then day
 TARGET_CHANGE = "TARGET_CHANGE"  # Banxico's moves, by the day on which they take effect
 CORRECTED = FOREVER  # the day under which a series holds a correction of its final settlement
 _MOST_DAYS_LATE = 3  # business days from a fixing's date to today, for it to be estimated
-FORMULA_FROM = 20090  # 2025-01-02
+FORMULA_FROM = 20091  # 2025-01-03, the date of the first fixing that was set by the formula
 FORMULA_LAG = 2
 FORMULA_SPREAD = 0.24
 
