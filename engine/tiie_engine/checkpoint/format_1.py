@@ -40,7 +40,7 @@ def upgrade(key: Key, record: Stored) -> None:
             # A close emptied the sources, so any that it has came later. It matters only if closed.
             old |= {"since_close": bool(old["sources"]), "quoted_today": bool(day["range"])}
             old |= {"stamps": {}, "withdrawn": False}
-            day["correction"] = None
+            day |= {"correction": None, "held": held is not None}
         case ("day",):
             record |= {"series_elsewhere": [], "fixings_held_back": []}
             if (levels := record["official"]) is not None:

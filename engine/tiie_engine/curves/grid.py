@@ -29,19 +29,14 @@ _T = PERIOD / PERCENT_YEAR
 
 @dataclass(frozen=True, slots=True)
 class _ShortEnd:
-    """Slopes for the two short nodes when they are not quoted, but inferred."""
+    """The one-day node moves with the 28-day rate, when it is not quoted but inferred from that."""
 
     sensitivities: Sensitivities
     quoted: Collection[str]
 
     def of_level(self, name: str) -> Floats:
-        if name in self.quoted:
-            return self.sensitivities.of_level(name)
-        return (
-            self.of_level(ONE_PERIOD)
-            if name == OVERNIGHT
-            else 0 * self.sensitivities.of_level(name)
-        )
+        inferred = name == OVERNIGHT and name not in self.quoted
+        return self.sensitivities.of_level(ONE_PERIOD if inferred else name)
 
     def of_curve(self, name: str) -> Floats:
         return self.sensitivities.of_curve(name)

@@ -50,7 +50,10 @@ class FixingStore:
         old = cast(dict[int, float], self._held.rates.get(index, {}))
         held = ChainMap(self._new.get(index, {}), old)
         nearby = (each for gap in range(_NEARBY_DAYS) for each in (day - gap, day + gap))
-        nearest = next((each for each in nearby if each in held), day)
+        # A correction may be near the fixing that it replaces, or near the next one to that.
+        beside = next((each for each in nearby if each in held and each != day), None)
+        guides = [each for each in (day, beside) if each is not None and each in held]
+        nearest = min(guides, key=lambda each: abs(held[each] - rate), default=day)
         near = held.get(nearest, rate)
         limit = self._max_jump * max(min(rate, near) / _HIGH_RATE, 1) ** 2
         if index == UDI:

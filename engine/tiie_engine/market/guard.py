@@ -62,7 +62,7 @@ class Guard:
 
     def is_suspect(self, name: str, level: float) -> bool:
         """Whether it would be, at that level."""
-        if len(family := self.tenors.family_of(name)) < 3:
+        if len(family := self.tenors.family_of(name)) < neighbours.FEWEST_TENORS:
             return False
         each = {tenor.name: self._instruments[tenor.name] for tenor in family}
         levels = {other: q.level for other, q in each.items() if q.level is not None}

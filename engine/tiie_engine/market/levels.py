@@ -34,6 +34,7 @@ class ClosingEvidence:
     range: tuple[float, float] | None = None  # its lowest and highest level, suspects apart
     quotes: dict[str, Quote] = field(default_factory=dict)  # each source's last by the cut-off
     level: float | None = None  # as it stood at the cut-off
+    held: bool = False  # whether a jump awaited confirmation then
     indications: dict[str, float] = field(default_factory=dict)
     early_deal: float | None = None  # the last one before the window
     deals: int = 0

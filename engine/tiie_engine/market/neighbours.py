@@ -16,6 +16,8 @@ from tiie_engine.market.conventions import FX_CENTRES, Conventions
 from tiie_engine.market.families import FX_POINTS
 from tiie_engine.market.instruments import instrument
 
+FEWEST_TENORS = 3  # with two, there is no telling which is wrong
+
 _POINTS_A_DOLLAR = 200_000  # about; it only sets the scale on which points are compared
 _SHORTEST_POINTS = 27  # days; in a shorter FX swap a point or two is a large rate
 _USUAL_SPAN = 1.8  # in log days, from one neighbour to the other, as from 1x1 to 6x1
@@ -93,14 +95,14 @@ def gaps(strip: Sequence[Point]) -> list[float]:
     levels, by_moves = [(p.place, p.rate) for p in strip], iter(range(len(known)))
     return [
         _gap_in_levels(levels, k)
-        if point.reference is None or len(known) < 3
+        if point.reference is None or len(known) < FEWEST_TENORS
         else _gap_in_moves(known, next(by_moves))
         for k, point in enumerate(strip)
     ]
 
 
 def _gap_in_moves(moves: Sequence[tuple[float, float]], k: int) -> float:
-    if len(moves) < 3:  # with two, there is no telling which is wrong
+    if len(moves) < FEWEST_TENORS:
         return 0.0
     place, move = moves[k]
     if 0 < k < len(moves) - 1:
@@ -112,7 +114,7 @@ def _gap_in_moves(moves: Sequence[tuple[float, float]], k: int) -> float:
 
 
 def _gap_in_levels(levels: Sequence[tuple[float, float]], k: int) -> float:
-    if len(levels) < 3:
+    if len(levels) < FEWEST_TENORS:
         return 0.0
     place, level = levels[k]
     if 0 < k < len(levels) - 1:

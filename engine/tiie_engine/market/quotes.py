@@ -14,7 +14,8 @@ from tiie_engine.market.guard import Guard, QuoteRules
 from tiie_engine.market.levels import ClosingEvidence, Held, InstrumentQuotes, Quote, level_of
 from tiie_engine.market.neighbours import Tenors
 
-_LIVE_SECONDS = 4 * 86400  # a valuation date stays open over a long weekend
+_A_DAY, _TO_THE_WINDOW = 86400, 13 * 3600  # seconds; the second is from midnight
+_LIVE_SECONDS = 4 * _A_DAY  # a valuation date stays open over a long weekend
 _ANY_DAY = 1000  # before the first valuation date, tenors need only be in order
 
 
@@ -83,7 +84,7 @@ class QuoteStore:
         if len(quotes.sources) + len(quotes.evidence.quotes) >= self.rules.max_sources:
             self._admit(name, source, quotes.sources, quotes.evidence.quotes)
         stamp = quote.stamp
-        if stamp is not None and stamp < quotes.stamps.get(source, stamp) and not confirmed:
+        if stamp is not None and not confirmed and self._is_overtaken(quotes, source, stamp):
             self._overtaken(name, quotes, source, quote)
             return
         if jump := (self._guard or self.guard).jump(name, quote):
@@ -107,7 +108,7 @@ class QuoteStore:
         self._unsaved.add(name)
         self.standing_changes += 1
         if is_held:
-            quotes.held = None
+            quotes.held, quotes.evidence.held = None, False
         if source is None or not is_held:
             self._remove(quotes, source)
 
@@ -151,6 +152,7 @@ class QuoteStore:
                 old.sources, old.stamps, old.level, old.at
             )
             new.held = old.held  # or a tenor quoted once a day could never confirm a real jump
+            new.evidence.held = bool(old.held)
             if self._today == _ANY_DAY:  # what came before the first date belongs to it
                 new.quoted_today, new.first = old.quoted_today, old.first
             if closed := closing.get(name):
@@ -193,6 +195,7 @@ class QuoteStore:
         quotes, guard = self.instruments[name], self.guard
         if not confirmed and not guard.is_confirmed(name, jump, limit):
             quotes.held = jump
+            quotes.evidence.held |= jump.quote.at <= self.window.closes
             self.standing_changes += 1
             level = "its neighbours" if quotes.level is None else f"the level {quotes.level:.10g}"
             raise InputError(
@@ -203,6 +206,8 @@ class QuoteStore:
         quotes.held, alike = None, list(guard.alike(name, jump.level, limit))
         self.standing_changes += 1
         quotes.sources.clear()  # the others still show the market before the jump
+        if jump.quote.at <= self.window.closes:
+            quotes.evidence.quotes.clear()
         for other in alike:
             if held := self.instruments[other].held:
                 their_limit = limit * guard.tenors.scale(name) / guard.tenors.scale(other)
@@ -232,8 +237,21 @@ class QuoteStore:
             if not low <= level <= high and not self.guard.is_suspect(name, level):
                 evidence.range = min(low, level), max(high, level)
         if before_cutoff:
-            evidence.quotes[source] = quote
+            evidence.quotes[source], evidence.held = quote, False
             evidence.level = evidence.level if level is None else level
+
+    def _is_overtaken(self, quotes: InstrumentQuotes, source: str, stamp: float) -> bool:
+        """Whether something newer has been heard, by the sources' own times."""
+        last, midnight = quotes.stamps.get(source, -math.inf), self.window.opens - _TO_THE_WINDOW
+        if stamp < last:  # unless it was the last one's clock that was wrong, and showed tomorrow
+            return not stamp < midnight + _A_DAY <= last or stamp < midnight
+        if stamp >= midnight or self._today == _ANY_DAY:
+            return False
+        # It is of an earlier day. It neither renews an old quote, nor replaces one of today.
+        repeats = stamp == last and not quotes.quoted_today and quotes.level is not None
+        return repeats or any(
+            midnight <= each < midnight + _A_DAY for each in quotes.stamps.values()
+        )
 
     def _overtaken(self, name: str, quotes: InstrumentQuotes, source: str, quote: Quote) -> None:
         """Its source has sent a newer one, but it may still be the last before the cut-off."""

@@ -71,7 +71,7 @@ def _close_day(state: PortfolioState, dates: Dates, next_day: int) -> dict[str, 
     _strike_balances(state.trades, table)
     _age_trades(state.trades, table, next_day, forget_before)
     market = table.market
-    levels, suspects = marked_levels(market), state.causes["suspect_quote"]
+    levels, suspects = marked_levels(market), state.suspects
     # A future that a curve is fitted to stands as the curve's other quotes do.
     off_curve = sorted(levels.keys() - market.fitted_levels.keys())
     spreads = futures_spreads(market, [name for name in off_curve if instrument(name).expiry])

@@ -8,22 +8,16 @@ from typing import NamedTuple
 
 from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.market import neighbours
 from tiie_engine.market.closing import Criterion, Rule, closing_levels
-from tiie_engine.market.instruments import instrument
-from tiie_engine.market.neighbours import Point
 from tiie_engine.market.quotes import QuoteStore
 from tiie_engine.products.by_name import series_named, theoretical_levels
-
-_VOUCHED_FOR = 1 / 3  # of the suspect gap, around a confirmed level
-_WIDEST_NEW_SPREAD = 3  # suspect gaps between a future's first quote and its theoretical rate
 
 
 class OfficialLevel(NamedTuple):
     level: float
     criterion: str
     old: bool = False  # it rests on a quote of an earlier day
-    held: bool = False  # a jump awaited confirmation at the close
+    held: bool = False  # a jump awaited confirmation at the time that the rule looks at
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +42,9 @@ def close(store: QuoteStore, rule: Rule, first: OfficialClose | None) -> Officia
     else:
         levels = {
             name: OfficialLevel(
-                *found, old=_is_old(found, every[name].quoted_today), held=bool(every[name].held)
+                *found,
+                old=_is_old(found, every[name].quoted_today),
+                held=bool(every[name].held) if rule == "mexder" else every[name].evidence.held,
             )
             for name, found in closing_levels(store, rule).items()
         }
@@ -93,45 +89,3 @@ def futures_spreads(market: FittedMarket, names: list[str]) -> dict[str, float]:
     return {
         name: market.spreads.get(name, spread) for name, spread in spreads if not math.isnan(spread)
     }
-
-
-class Suspects:
-    """Finds the levels that are far from what the rest of the market implies."""
-
-    def __init__(self, store: QuoteStore) -> None:
-        self._store = store
-        self._last: dict[str, tuple[list[Point], list[str]]] = {}  # by family, as last judged
-
-    def on(self, market: FittedMarket) -> frozenset[str]:
-        store, found, futures = self._store, list(market.unfit), list[str]()
-        every, levels, limit = store.instruments, market.levels, store.rules.suspect_gap
-        for name, family in store.guard.tenors.families.items():
-            # A level that somebody has vouched for is no suspect, and no evidence against another.
-            judged = [
-                tenor
-                for tenor in family
-                if tenor.name in levels
-                and not (
-                    (confirmed := every[tenor.name].confirmed) is not None
-                    and abs(levels[tenor.name] - confirmed) * tenor.scale <= _VOUCHED_FOR * limit
-                )
-            ]
-            if instrument(first := family[0].name).expiry and not market.curve_set.built_by(first):
-                futures += [tenor.name for tenor in judged if tenor.name not in market.spreads]
-                continue
-            strip = [
-                Point(n, place, levels[n] * scale, every[n].reference) for n, place, scale in judged
-            ]
-            if name not in self._last or self._last[name][0] != strip:
-                self._last[name] = strip, neighbours.suspects(strip, limit)
-            found += self._last[name][1]
-        # A future's neighbours are the swaps under it.
-        for name, spread in futures_spreads(market, futures).items():
-            usual = every[name].spread if every[name].reference is not None else None
-            if (
-                abs(spread) > _WIDEST_NEW_SPREAD * limit
-                if usual is None
-                else abs(spread - usual) > limit
-            ):
-                found.append(name)
-        return frozenset(found)

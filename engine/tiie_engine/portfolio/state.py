@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 from tiie_engine.arrays import Ints
 from tiie_engine.curves.fit import Levels
+from tiie_engine.curves.grid import ONE_PERIOD
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.sets import CurveSet
-from tiie_engine.dates.days import to_date, to_day
+from tiie_engine.dates.days import FOREVER, to_date, to_day
 from tiie_engine.market.fixing_store import FixingStore
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.guard import QuoteRules
@@ -21,7 +22,8 @@ from tiie_engine.pnl.table import DailyPnlTable, Dependencies
 from tiie_engine.pnl.warnings import BookWarnings
 from tiie_engine.portfolio.closes import Closes
 from tiie_engine.portfolio.settlements import TradedSeries
-from tiie_engine.portfolio.standing import OfficialClose, Standing, Suspects, standing
+from tiie_engine.portfolio.standing import OfficialClose, Standing, standing
+from tiie_engine.portfolio.suspects import Suspects
 from tiie_engine.trades.store import TradeLimits, TradeStore
 
 _BATCH = 100_000  # trades valued at once, which bounds the memory that it takes
@@ -71,6 +73,7 @@ class PortfolioState:
         self.table: DailyPnlTable | None = None  # None from a day roll to the next revaluation
         self.warnings: BookWarnings | None = None  # of that table
         self.standing, self.causes = Standing(), dict[str, frozenset[str]]()
+        self.suspects = frozenset[str]()  # by the market alone, whatever trades are held
         self._suspects = Suspects(self.quotes)
         self._valued_version = -1  # of the market, at the last revaluation
         self._standing_for: object = None
@@ -116,6 +119,8 @@ class PortfolioState:
         for k in range(0, len(slots), _BATCH):
             self.table.add(slots[k : k + _BATCH])
         rows = self.table.rows_of_slots(traded)
+        suspects = self.suspects | self._suspects.among(self.table.values.units.securities, market)
+        self.causes = self.causes | {"suspect_quote": suspects}
         return Revalued(changed, rows, repriced + len(slots), self.causes != causes)
 
     def _recalibrated(self, today: int) -> FittedMarket:
@@ -152,12 +157,15 @@ class PortfolioState:
             for q in quotes
             if q.family.term.accrual and q.family.index in estimated and q.accrual[0] < market.today
         ]
-        suspects = self._suspects.on(market)
+        if market.conventions.grid and ONE_PERIOD not in market.levels:
+            newest = market.fixings.last_before("TIIE28", FOREVER)
+            if newest and newest[0] < market.conventions.calendar().preceding(market.today):
+                on_estimates.append(ONE_PERIOD)  # an older fixing stands in for today's
+        self.suspects = self._suspects.on(market)
         return {
             "stale_curve": frozenset(stale),
             "estimated_fixing": frozenset(on_estimates),
             "held_quote": self.standing.held,
-            "suspect_quote": suspects,
             "old_quote": self.standing.old,
         }
 

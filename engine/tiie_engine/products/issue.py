@@ -11,6 +11,7 @@ import numpy as np
 
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Calendar
+from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import to_date
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.market.families import RATE
@@ -18,6 +19,10 @@ from tiie_engine.products.base import Leg
 from tiie_engine.products.security import PaidByLegs
 
 Marking = Literal["curve", "price", "yield", "par", "spread"]
+
+_USUAL_FACES = (0.2, 2.0)
+# A yield is from a ninth of the one-year swap rate, as a Udibono's may be, to 2.5 times that rate.
+_USUAL_YIELD_TIMES, _A_YEAR = (0.11, 2.5), 364
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +104,17 @@ class Issue(PaidByLegs):
         if self.marking == "yield":
             level += RATE.bump * market.shift.slope_at(self.maturity - market.today)
         return level
+
+    def doubts_its_quote(self, market: FittedMarket) -> bool:
+        """A misplaced decimal point puts a price far from face, or a yield far from the swaps."""
+        if (level := market.levels.get(self.name)) is None:
+            return False
+        if self.marking == "price":
+            return not _USUAL_FACES[0] <= level / self.face <= _USUAL_FACES[1]
+        curve = market.discount("MXN")
+        swaps = -PERCENT_YEAR * float(curve.daily_log[min(_A_YEAR, curve.max_day)]) / _A_YEAR
+        usual = swaps * _USUAL_YIELD_TIMES[0] <= level <= swaps * _USUAL_YIELD_TIMES[1]
+        return self.marking == "yield" and swaps > 1 and not usual
 
     def rate_shift(self, market: FittedMarket) -> float:
         """By how many percentage points a scenario has moved rates of its tenor."""

@@ -66,6 +66,10 @@ class Security(ABC):
     def why_unpriced(self, market: FittedMarket) -> str:
         """What a user must send, when `price` is NaN."""
 
+    def doubts_its_quote(self, market: FittedMarket) -> bool:
+        """Whether its own quote, which the market must have, makes no sense for its terms."""
+        return False
+
     def check(self, market: FittedMarket) -> None:
         """Raise if it reads what it has not declared, for it would then miss its own ticks."""
         if not isinstance(self, PaidByLegs | SettledDaily):
