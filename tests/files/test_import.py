@@ -72,16 +72,6 @@ BLOTTERS = {
 }
 
 
-@pytest.fixture
-def imported(tmp_path):
-    def run(content, *flags, status=0):
-        (tmp_path / "file").write_bytes(content if isinstance(content, bytes) else content.encode())
-        result = invoke("import", tmp_path / "file", *flags, status=status)
-        return list(map(json.loads, result.stdout.splitlines())), result.stderr
-
-    return run
-
-
 @pytest.mark.parametrize("content", BLOTTERS.values(), ids=BLOTTERS)
 def test_a_blotter_however_it_was_saved(imported, content):
     assert imported(content)[0] == TRADES

@@ -1,4 +1,4 @@
-"""CSV and xlsx files as rows of cells that know where they stand."""
+"""CSV files and workbooks as rows of cells that know where they stand."""
 
 import csv
 import datetime as dt
@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,8 +19,10 @@ from tiie_service.errors import SetupError
 Value = str | float | dt.date
 
 HIDDEN = " (hidden)"  # ends the name of such a sheet
+ZIP, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files begin
 _DELIMITERS = "\t;|,"
 _LARGEST_UNPACKED = 2**30
+_LAST_SERIAL_DATE = 110_000  # in 2201: a larger number is no date, whatever its format
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,14 +59,35 @@ def column_name(column: int) -> str:
 
 def read_sheets(data: bytes, encoding: str | None) -> dict[str, list[Row]]:
     """The rows that are not empty, by sheet. A CSV is one sheet without a name."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise SetupError("this is an old .xls or a protected workbook: save it as .xlsx or CSV")
-    sheets = (
-        _workbook(data)
-        if data.startswith(b"PK\x03\x04")
-        else {"": _delimited(decoded(data, encoding))}
-    )
+    if data.startswith(ZIP):
+        data = _unzipped(data)
+    if data.startswith(OLD_WORKBOOK):
+        sheets = _old_workbook(data)
+    elif data.startswith(ZIP):
+        sheets = _workbook(data)
+    else:
+        sheets = {"": _delimited(decoded(data, encoding))}
     return {name: [row for row in rows if row.filled] for name, rows in sheets.items()}
+
+
+def _unzipped(data: bytes) -> bytes:
+    """The one file in an archive. An xlsx workbook is an archive too, and stays as it is."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as packed:
+            if "[Content_Types].xml" in packed.namelist():
+                return data
+            parts = [
+                part
+                for part in packed.infolist()
+                if not part.is_dir() and not part.filename.startswith("__MACOSX/")
+            ]
+            if len(parts) != 1:
+                raise SetupError(f"the archive holds {len(parts)} files: unpack the one to read")
+            if parts[0].file_size > _LARGEST_UNPACKED:
+                raise SetupError("the archive unpacks to over 1 GiB")
+            return packed.read(parts[0])
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError, OSError) as error:
+        raise SetupError(f"it is not a readable xlsx workbook or zip archive: {error}") from None
 
 
 def decoded(data: bytes, encoding: str | None) -> str:
@@ -135,7 +159,44 @@ def _cell(cell: Any, written: Any) -> Value:
     if isinstance(value, dt.date):
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        # A true percent format shows 0.07875 as 7.875%; a quoted or escaped sign is only a label.
-        scaled = "%" in re.sub(r'"[^"]*"|\\.', "", style or "")
-        return f"{value * 100:.10f}%" if scaled else float(value)
+        return _number(value, style or "")
     return "" if value is None else _clean(str(value))
+
+
+def _number(value: float, style: str) -> Value:
+    # A true percent format shows 0.07875 as 7.875%; a quoted or escaped sign is only a label.
+    scaled = "%" in re.sub(r'"[^"]*"|\\.', "", style)
+    return f"{value * 100:.10f}%" if scaled else float(value)
+
+
+def _old_workbook(data: bytes) -> dict[str, list[Row]]:
+    import xlrd
+
+    try:
+        # Its warnings would otherwise go to stdout, among the events.
+        book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
+        return {
+            sheet.name + HIDDEN * bool(sheet.visibility): [
+                Row(number, [_old_cell(cell, book) for cell in cells])
+                for number, cells in enumerate(sheet.get_rows(), 1)
+            ]
+            for sheet in book.sheets()
+        }
+    except Exception as error:  # xlrd raises whatever a damaged file runs it into
+        raise SetupError(
+            f"it is a damaged or protected workbook ({error}): save it as .xlsx or CSV"
+        ) from None
+
+
+def _old_cell(cell: Any, book: Any) -> Value:
+    import xlrd
+
+    if cell.ctype == xlrd.XL_CELL_DATE and 1 <= cell.value < _LAST_SERIAL_DATE:
+        moment: dt.datetime = xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return moment.date()
+    if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return _number(cell.value, (style and style.format_str) or "")
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return str(xlrd.error_text_from_code.get(cell.value, "#error"))
+    return _clean(str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value))
