@@ -14,6 +14,7 @@ from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Fields
 from tiie_service.events.inputs import TRADE_MODELS
 from tiie_service.files import blotter_words as words
+from tiie_service.files.blotter_listed import check_bond, check_future, future_terms, is_future_term
 from tiie_service.files.headers import (
     Column,
     Headed,
@@ -58,7 +59,7 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
             meta = {
                 column.title: as_text(row[column.number])
                 for column in table.unknown
-                if row[column.number] != ""
+                if row[column.number] != "" and column not in reader.also_read
             }
             out.add(row.number, {"type": "trade", **fields} | ({"meta": meta} if meta else {}))
     return True
@@ -79,6 +80,9 @@ def _check_columns(table: Headed, hints: Hints, out: Imported) -> None:
         for name in (field, *words.COLUMNS[field].split(","))
     }
     for column in table.unknown:
+        if {"product", "contracts"} <= table.columns.keys() and is_future_term(column):
+            out.notes.append(f"{column} is a term of F-TIIE futures; for others it went into meta")
+            continue
         title = split_unit(column.title)[0]
         close = difflib.get_close_matches(title, absent, 1, 0.82)
         if close := close or [word for word in title.split() if absent.get(word) == "spread"]:
@@ -122,6 +126,7 @@ class _RowReader:
         self._rates = Rates(hints, self._numbers, table.cells(*words.RATES))
         self._tenors = Tenors(table.columns.get("periods"), table.cells("periods"))
         self._dates = Dates(hints, table.cells(*words.DATES))
+        self.also_read: list[Column] = []  # the unknown columns that gave the last row a term
         # The column that each of an event's fields may have come from, for messages.
         others = {
             "fixed_rate": "rate",
@@ -145,7 +150,14 @@ class _RowReader:
         self._check_status(plain(given.pop("status", "")))
         default = "swap_future" if "contracts" in given and "start" not in given else "swap"
         product = given.setdefault("product", default)
-        self._check_currency(product, plain(given.pop("currency", "")), row)
+        currency = plain(given.pop("currency", ""))
+        if product != "udibono" or currency not in words.UDIS:
+            self._check_currency(product, currency, row)
+        check_bond(given, row, self._table, out)
+        check_future(given, row, self._table, out)
+        self.also_read = (
+            future_terms(given, row, self._table, out) if product == "ftiie_future" else []
+        )
         if "book" not in columns or self._hints.book:
             given.setdefault("book", self._hints.book or "default")
         self._fit_to(product, given, row)

@@ -106,6 +106,7 @@ ENDED = (
     "closed",
 )
 PESOS = ("mxn", "mxp", "pesos", "mn", "m n")
+UDIS = ("udi", "udis", "mxv")
 SCALES = {"millions": 1e6, "thousands": 1e3}
 
 field_of = by_alias(COLUMNS)
@@ -131,7 +132,15 @@ CHOICES = {
             "none": "unadjusted,ninguno,sin ajuste",
         }
     ),
-    "mark": by_alias({"curve": "curva", "price": "precio", "yield": "rendimiento,tasa", "par": ""}),
+    "mark": by_alias(
+        {
+            "curve": "curva",
+            "price": "precio",
+            "yield": "rendimiento,tasa",
+            "par": "",
+            "spread": "sobretasa",
+        }
+    ),
     "product": by_alias(
         dict.fromkeys(TRADE_MODELS, "")
         | {
@@ -143,6 +152,12 @@ CHOICES = {
             "fx_forward": "forward,fwd,forward divisas",
             "cete": "cetes",
             "bono": "bono m,bonos,bonos m,mbono",
+            "udibono": "udibonos,udi bono",
+            "bondes": "bonde,bondes f,bondes g",
+            "ftiie_future": (
+                "tie,ti3,futuro ftiie,futuros ftiie,futuro tiie fondeo,"
+                "ftiie futures,cme tie,cme ti3"
+            ),
             "mexder_swap": "swap mexder",
         }
     ),

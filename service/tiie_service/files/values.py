@@ -12,7 +12,7 @@ from typing import Literal
 from tiie_service.files.tables import Value, as_text, plain
 
 _NO_VALUE = {"", "n e", "ne", "n a", "na", "n d", "nd", "null", "none", "nan"}
-_MONTHS = {
+MONTHS = {
     name: number
     for names in (
         "ene feb mar abr may jun jul ago sep oct nov dic",
@@ -196,6 +196,6 @@ class Dates:
 def _with_month_name(written: str) -> tuple[int, int, int]:
     words = re.findall(r"[a-z]+|\d+", plain(written))
     # A weekday comes first, and `mar` is one too.
-    *_, month = (_MONTHS[word[:3]] for word in words if word[:3] in _MONTHS)
+    *_, month = (MONTHS[word[:3]] for word in words if word[:3] in MONTHS)
     day, year = (word for word in words if word.isdigit())
     return (int(day), month, int(year)) if len(day) == 4 else (int(year), month, int(day))

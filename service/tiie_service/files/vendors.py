@@ -10,6 +10,7 @@ from tiie_service.files.imported import Imported, LeftOutError, is_footer
 from tiie_service.files.names import read_periods
 from tiie_service.files.tables import Row
 from tiie_service.files.values import (
+    MONTHS,
     CellError,
     Dates,
     Hints,
@@ -19,7 +20,7 @@ from tiie_service.files.values import (
     looks_like_a_date,
 )
 
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_MONTH = rf"({'|'.join(MONTHS).upper()})[A-Z]*\.(?:20)?(\d\d)"
 _T = r"(\d+[DWMY])"
 
 
@@ -31,6 +32,10 @@ def _lunar(family: str) -> Callable[[re.Match[str]], str]:
         return f"{family}.{read_periods(f'{int(tenor[:-1]) * 30}D' if thirty_days else tenor)}x1"
 
     return name
+
+
+def _monthly(family: str) -> Callable[[re.Match[str]], str]:
+    return lambda match: f"{family}.20{match[2]}-{MONTHS[match[1].lower()]:02d}"
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Vendor:
 
 VALMER = Vendor(
     "Valmer quotes",
-    re.compile(r"(FX|SWAP|FUTURE)\.\w+\.\S.*", re.IGNORECASE),
+    re.compile(r"(FX|MM|SWAP|FUTURE)\.\w+\.\S.*", re.IGNORECASE),
     "percent",
     {
         r"FX\.USD\.MXN": "USDMXN.SPOT",
@@ -58,9 +63,10 @@ VALMER = Vendor(
         rf"SWAP\.{_T}\.MXN\.FTIIE\.1D/28D\..*": _lunar("FTIIE.OIS"),
         rf"SWAP\.{_T}\.MXN\.TIIE(28)?\.28D/28D\..*": _lunar("TIIE28.IRS"),
         rf"SWAP\.{_T}\.USD\.(SOFR|FEDFUNDS)\.1D/1Y\..*": r"\2.OIS.\1",
-        rf"FUTURE\.USD\.CME\.CME SR3 IMM\.({'|'.join(_MONTHS)})\.(\d\d)": lambda m: (
-            f"SOFR.FUT.20{m[2]}-{_MONTHS.index(m[1]) + 1:02d}"
-        ),
+        r"MM\.MXN\.TIIE(28)?\.28D\..*": "TIIE28.IRS.1x1",
+        rf"FUTURE\.USD\.CME\.CME SR3 IMM\.{_MONTH}": _monthly("SOFR.FUT"),
+        rf"FUTURE\.MXN\.CME\.CME (?:FTIIE|TIE) EOM\.{_MONTH}": _monthly("FTIIE.FUT"),
+        rf"FUTURE\.MXN\.CME\.CME (?:FTIIE|TI3) IMM\.{_MONTH}": _monthly("FTIIE.FUT3M"),
     },
 )
 ORE = Vendor(
