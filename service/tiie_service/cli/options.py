@@ -75,7 +75,7 @@ reading = together(
     ),
     click.option(
         "--index",
-        type=click.Choice(["TIIE28", "FTIIE", "SOFR"], case_sensitive=False),
+        type=click.Choice(["TIIE28", "FTIIE", "SOFR", "UDI"], case_sensitive=False),
         help="For a file that does not name it.",
     ),
     click.option("--sheet", help="Read only this sheet of a workbook."),

@@ -1,20 +1,14 @@
-"""Fixings: Banxico's SIE exports, in CSV or JSON, and plain tables of dates and rates."""
+"""Fixings in plain tables: dates, and rates or values of the UDI."""
 
 import re
-from typing import Any
 
 from tiie_service.errors import SetupError
 from tiie_service.files.headers import Column, Headed, by_alias, find_header
 from tiie_service.files.imported import Imported, LeftOutError
-from tiie_service.files.names import index_in_title, read_index
+from tiie_service.files.names import index_in_title, read_fixing_index
 from tiie_service.files.tables import Row, plain
 from tiie_service.files.values import CellError, Dates, Hints, Numbers, Rates, is_blank
 
-_SERIES = {"SF43783": "TIIE28", "SF331451": "FTIIE"}
-_NOT_DAILY = (
-    "none of its series ({}) is a daily fixing{}. Export SF43783 for TIIE 28, or SF331451 for "
-    "F-TIIE: other series are means, other terms, or dated differently"
-)
 _long_form = by_alias(
     {
         "date": "fecha,dia,fixing date",
@@ -24,78 +18,17 @@ _long_form = by_alias(
 )
 
 
-def sie_json_rows(document: Any) -> list[Row]:
-    """The API's answer, laid out as the CSV export is."""
-    try:
-        series = document["bmx"]["series"]
-        by_date: dict[str, dict[int, str]] = {}
-        for k, each in enumerate(series):
-            for point in each.get("datos", ()):
-                by_date.setdefault(point["fecha"], {})[k] = point["dato"]
-        header = Row(0, ["Fecha", *(each["idSerie"] for each in series)])
-    except (KeyError, TypeError, AttributeError) as error:
-        raise SetupError(f"it is not laid out as Banxico's SIE answers: {error!r}") from None
-    dated = enumerate(by_date.items(), 1)
-    return [
-        header,
-        *(
-            Row(n, [date, *(rates.get(k, "") for k in range(len(series)))])
-            for n, (date, rates) in dated
-        ),
-    ]
-
-
-def read_sie(rows: list[Row], hints: Hints, out: Imported) -> bool:
-    def field_of(title: str) -> str | None:
-        return (
-            "date"
-            if title in ("fecha", "date")
-            else title.upper()
-            if re.fullmatch(r"s[a-z]\d+", title)
-            else None
-        )
-
-    table = find_header(rows, field_of, lambda fields: "date" in fields and len(fields) > 1)
-    if table is None:
-        return False
-    series = [name for name in table.columns if name != "date"]
-    if not any(name in _SERIES for name in series):
-        monthly = any("mensual" in map(plain, row.cells) for row in table.above)
-        raise SetupError(
-            _NOT_DAILY.format(", ".join(series), "; these are monthly means" * monthly)
-        )
-    for row in table.above:
-        for name in _SERIES.keys() & series:
-            every = plain(row[table.columns[name].number])
-            if plain(row[row.filled[0]]) == "periodicidad" and every != "diaria":
-                raise SetupError(
-                    f"row {row.number}: {name} was exported as {every!r}, and only daily values "
-                    "are fixings"
-                )
-    out.layout = "Banxico SIE export"
-    out.notes += [
-        f"ignored series {name}: not a daily fixing" for name in series if name not in _SERIES
-    ]
-    pairs = [
-        (_SERIES[name], table.columns["date"], table.columns[name])
-        for name in series
-        if name in _SERIES
-    ]
-    _read(table, pairs, hints, out, "percent", "dmy")
-    return True
-
-
 def read_fixings(rows: list[Row], hints: Hints, out: Imported) -> bool:
     def field_of(title: str) -> str | None:
         if {"date", "fecha"} & set(title.split()):
             return _long_form(title) or f"date {title}"
         return _long_form(title) or (
-            None if re.search(r"irs|ois|swap|curv", title) else read_index(title)
+            None if re.search(r"irs|ois|swap|curv", title) else read_fixing_index(title)
         )
 
     def enough(fields: set[str]) -> bool:
         return any(f.startswith("date") for f in fields) and bool(
-            fields & {"rate", "TIIE28", "FTIIE", "SOFR"}
+            fields & {"rate", "TIIE28", "FTIIE", "SOFR", "UDI"}
         )
 
     table = find_header(rows, field_of, enough)
@@ -107,8 +40,8 @@ def read_fixings(rows: list[Row], hints: Hints, out: Imported) -> bool:
         if name.isupper() or name == "rate":
             if name == "rate" and not hints.index and "index" not in table.columns:
                 raise SetupError(
-                    f"{column} does not say which index it holds: give --index TIIE28, FTIIE or "
-                    "SOFR"
+                    f"{column} does not say which index it holds: give --index TIIE28, FTIIE, "
+                    "SOFR or UDI"
                 )
             date = _date_column(dates, name, column)
             pairs.append(
@@ -124,7 +57,7 @@ def read_fixings(rows: list[Row], hints: Hints, out: Imported) -> bool:
             )
     out.layout = "fixings"
     out.notes += [f"ignored {column}" for column in table.unknown]
-    _read(table, pairs, hints, out)
+    add_fixings(table, pairs, hints, out)
     return True
 
 
@@ -140,7 +73,7 @@ def _date_column(dates: list[Column], index: str, rates: Column) -> Column:
     )
 
 
-def _read(
+def add_fixings(
     table: Headed,
     pairs: list[tuple[str, Column, Column]],
     hints: Hints,
@@ -148,17 +81,32 @@ def _read(
     unit: str | None = None,
     order: str | None = None,
 ) -> None:
-    cells = [row[column.number] for _, _, column in pairs for row in table.rows]
-    rates = Rates(hints, Numbers(hints, cells), cells)
+    """Each pair is an index, its dates and its values. With no index, each row names its own."""
+
+    def index_of(row: Row, named: str) -> str | None:
+        return named or read_fixing_index(out.at(row, table.columns["index"]))
+
+    cells = [
+        (index_of(row, named), row[column.number])
+        for named, _, column in pairs
+        for row in table.rows
+    ]
+    numbers = Numbers(hints, (cell for _, cell in cells))
+    # The UDI is in pesos, so it says nothing of whether rates are in percent.
+    rates = Rates(hints, numbers, (cell for index, cell in cells if index != "UDI"))
     dates = Dates(hints, (row[date.number] for _, date, _ in pairs for row in table.rows), order)
     for row in out.body(table):
         for named, date_column, column in pairs:
             with out.reading(row):
-                index = named or read_index(out.at(row, table.columns["index"]))
-                if not index:
-                    raise CellError("the index is not TIIE28, FTIIE or SOFR")
+                if not (index := index_of(row, named)):
+                    raise CellError("the index is not TIIE28, FTIIE, SOFR or UDI")
                 date = dates.read(out.at(row, date_column))
-                if is_blank(out.at(row, column)):
+                if is_blank(cell := out.at(row, column)):
                     raise LeftOutError(f"with no {index} value")
-                rate = rates.read(row[column.number], column.unit or hints.rates or unit)
+                if index != "UDI":
+                    rate = rates.read(cell, column.unit or hints.rates or unit)
+                elif "%" in str(cell) or column.unit:
+                    raise CellError("the UDI must be its value in pesos, and not a rate")
+                else:
+                    rate = numbers.read(cell, small=True)
                 out.add(row.number, {"type": "fixing", "index": index, "date": date, "rate": rate})

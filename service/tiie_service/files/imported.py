@@ -17,6 +17,7 @@ from tiie_service.files.values import AmbiguousError, CellError
 _IDENTITY = {
     "quote": ("instrument", "source"),
     "fixing": ("index", "date"),
+    "target_change": ("date",),
     "trade": ("book", "trade_id", "version"),
 }
 

@@ -8,21 +8,23 @@ import orjson
 from tiie_service import text
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import compact_json
+from tiie_service.files.banxico import read_sie, sie_json_rows
 from tiie_service.files.blotter import read_blotter
-from tiie_service.files.fixings import read_fixings, read_sie, sie_json_rows
+from tiie_service.files.fixings import read_fixings
 from tiie_service.files.imported import Imported
 from tiie_service.files.quote_sheets import read_quote_sheet
-from tiie_service.files.tables import HIDDEN, Row, decoded, read_sheets
+from tiie_service.files.tables import HIDDEN, OLD_WORKBOOK, ZIP, Row, decoded, read_sheets
 from tiie_service.files.values import Hints
+from tiie_service.files.vector import read_vector
 from tiie_service.files.vendors import read_vendor
 
-_LAYOUTS = (read_blotter, read_sie, read_vendor, read_quote_sheet, read_fixings)
+_LAYOUTS = (read_vector, read_blotter, read_sie, read_vendor, read_quote_sheet, read_fixings)
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 _UNKNOWN = (
     "no known layout fits it. A blotter needs a header with a side, a notional or contracts, and "
     "the other terms; a quote sheet an instrument or tenor with a mid, bid or ask; fixings a date "
-    "with TIIE28, FTIIE or SOFR. Valmer's and ORE's quotes and Banxico's exports are read as "
-    "they come"
+    "with TIIE28, FTIIE, SOFR or UDI. Valmer's price vector, its quotes and ORE's, and "
+    "Banxico's exports are read as they come"
 )
 
 
@@ -36,7 +38,7 @@ def _is_sie_json(head: bytes) -> bool:
 
 def holds_events(name: str, head: bytes, *, by_default: bool) -> bool:
     """Whether a file is JSON Lines already, judged by its first bytes and then its name."""
-    if head.startswith(b"PK\x03\x04") or _is_sie_json(head):
+    if head.startswith((ZIP, OLD_WORKBOOK)) or _is_sie_json(head):
         return False
     if re.search(r'^\s*\{\s*"', _start(head), re.MULTILINE):
         return True

@@ -48,6 +48,12 @@ def read_index(value: Value) -> str | None:
     )
 
 
+def read_fixing_index(value: Value) -> str | None:
+    """An index, or the UDI, which has fixings although no rate floats on it."""
+    udi = r"(valor )?(de )?(las? )?(udis?|unidad(es)? de inversion)( value)?|sp68257"
+    return "UDI" if re.fullmatch(udi, plain(value)) else read_index(value)
+
+
 def index_in_title(value: Value) -> str | None:
     """The one peso index that a line of prose mentions."""
     patterns = {"FTIIE": r"\bf ?tiie\b|\btiie (de )?fondeo\b", "TIIE28": r"\btiie ?(a |de )?28d?\b"}

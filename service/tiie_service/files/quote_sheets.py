@@ -8,7 +8,7 @@ from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Fields
 from tiie_service.files.headers import Column, Headed, by_alias, find_header
 from tiie_service.files.imported import Imported, LeftOutError
-from tiie_service.files.names import Tenors, index_in_title, read_index
+from tiie_service.files.names import Tenors, index_in_title, read_fixing_index, read_index
 from tiie_service.files.tables import Row, Value, as_text
 from tiie_service.files.values import (
     CellError,
@@ -86,7 +86,7 @@ def read_quote_sheet(rows: list[Row], hints: Hints, out: Imported) -> bool:
     if table is None:
         return _read_by_date(rows, hints, out)
     columns, names = table.columns, table.cells("instrument")
-    if "date" in columns and all(map(read_index, names[:20])):
+    if "date" in columns and all(map(read_fixing_index, names[:20])):
         return False  # its "series" are indices, so these are fixings
     out.layout = "quote sheet"
     out.notes += [f"ignored {column}" for column in table.unknown]
