@@ -96,6 +96,7 @@ FORMS = {
     "series as numbers": lambda: VECTOR.replace("310529", "310529.0").replace(
         "260611", '"260,611"'
     ),
+    "dates as numbers": lambda: VECTOR.replace("20260313", "20260313.0"),
     "xls": as_xls,
     "xlsx": as_xlsx,
     "zipped xls": lambda: zipped(as_xls()),

@@ -173,8 +173,8 @@ class Dates:
         try:
             if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", written):  # a spreadsheet's count of days
                 return _EXCEL_EPOCH + dt.timedelta(int(written[:5]))
-            if re.fullmatch(r"(19|20)\d{6}", written):
-                return dt.date.fromisoformat(written)
+            if re.fullmatch(r"(19|20)\d{6}([.,]0+)?", written):
+                return dt.date.fromisoformat(written[:8])
             match = _NUMERIC_DATE.fullmatch(written)
             year, month, day = self._numeric(match) if match else _with_month_name(written)
             return dt.date(year if year > 99 else year + (2000 if year < 90 else 1900), month, day)
