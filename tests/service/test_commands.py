@@ -203,7 +203,7 @@ def test_verify_reproduces_the_thesis(saved):
             ),
             "other.csv",
         )
-        ((row,),) = tables("verify", saved(events), "--curves", "linear", "--zero-curve", zeros)
+        (row,), _ = tables("verify", saved(events), "--curves", "linear", "--zero-curve", zeros)
         assert (row["on_highs"], row["other_in_dv01s"], row["verdict"]) == (
             pytest.approx(-10_197, abs=0.5),
             pytest.approx(-100 * shift, abs=0.01),

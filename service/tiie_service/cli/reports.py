@@ -15,11 +15,13 @@ from tiie_service.errors import SetupError
 from tiie_service.events.decode import decode
 from tiie_service.events.inputs import Trade
 from tiie_service.files.imported import Imported
-from tiie_service.files.series import read_hedge_pnl, read_zero_curve
+from tiie_service.files.series import read_hedge_pnl
 from tiie_service.files.values import Hints
+from tiie_service.files.zero_curve import read_zero_curves
 from tiie_service.reports import exports, risk, trades
 from tiie_service.reports.chart import svg
 from tiie_service.reports.compare import compare
+from tiie_service.reports.curve_gaps import curve_gaps, matched
 from tiie_service.reports.day_end import day_end_tables
 from tiie_service.reports.table import save
 
@@ -123,10 +125,17 @@ def hedge(using: tuple[str, ...], effectiveness: str | None, **flags: Flags) -> 
 @click.option(
     "--zero-curve",
     type=options.FILE,
-    help="Another source's curve: columns days and zero, simple percent.",
+    help="Another source's curve: Valmer's file, or columns days and zero, simple percent.",
 )
 @click.option(
-    "--curve", help="The curve that it stands in for. [default: the one that discounts pesos]"
+    "--curve",
+    help="The curve that it stands in for. [default: the one that its file names, or else the "
+    "one that discounts pesos]",
+)
+@click.option(
+    "--chart",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Also draw its gaps to our curve in this SVG file.",
 )
 @click.option(
     "--lows", type=options.FILE, help="The day's low quotes. [default: the lowest levels seen]"
@@ -136,18 +145,32 @@ def hedge(using: tuple[str, ...], effectiveness: str | None, **flags: Flags) -> 
 )
 @from_files_or_live
 def verify(
-    zero_curve: str | None, curve: str | None, lows: str | None, highs: str | None, **flags: Flags
+    zero_curve: str | None,
+    curve: str | None,
+    chart: Path | None,
+    lows: str | None,
+    highs: str | None,
+    **flags: Flags,
 ) -> None:
     """Check books' values against the day's range and another source's curve, in DV01s."""
+    if chart and not zero_curve:
+        raise SetupError("--chart draws the gaps to another curve: give --zero-curve")
     report = Report(flags)
-    zeros = _read(report, zero_curve, read_zero_curve) if zero_curve else {}
-    report.finish(
-        [
-            risk.verification_table(
-                report.context(), report.levels_in(lows), report.levels_in(highs), zeros, curve
-            )
-        ]
-    )
+    curves = _read(report, zero_curve, read_zero_curves) if zero_curve else []
+    context, zeros = report.context(), {}
+    if curves:
+        curve, theirs = matched(context.market, curves, curve)
+        zeros = theirs.zeros
+    ranges = report.levels_in(lows), report.levels_in(highs)
+    tables = [risk.verification_table(context, *ranges, zeros, curve)]
+    if curves and curve:
+        gaps, panels = curve_gaps(context.market, curve, theirs)
+        tables.append(gaps)
+        if chart:
+            if not panels:
+                raise SetupError("--chart needs both curves to reach 28 days")
+            save(chart, svg(panels))
+    report.finish(tables)
 
 
 @click.command("compare")

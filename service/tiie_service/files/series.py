@@ -1,4 +1,4 @@
-"""Small tables that reports take: a zero curve, a hedge's daily P&L, and trades' marks."""
+"""Small tables that reports take: a hedge's daily P&L, and trades' marks."""
 
 import datetime as dt
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 from tiie_service.errors import SetupError
 from tiie_service.files import blotter_words as words
 from tiie_service.files.headers import Headed, by_alias, find_header, scale_in_title
-from tiie_service.files.imported import Imported, LeftOutError
+from tiie_service.files.imported import Imported
 from tiie_service.files.tables import HIDDEN, Row, as_text, read_sheets
-from tiie_service.files.values import CellError, Dates, Hints, Numbers, Rates, is_blank
+from tiie_service.files.values import CellError, Dates, Hints, Numbers, is_blank
 
 _MARK_COLUMNS = {
     "book": words.COLUMNS["book"],
@@ -31,21 +31,6 @@ def _table(data: bytes, hints: Hints, columns: dict[str, str]) -> Headed:
         ):
             return table
     raise SetupError(f"it needs columns named {', '.join(columns)}")
-
-
-def read_zero_curve(data: bytes, hints: Hints, out: Imported) -> dict[int, float]:
-    table = _table(
-        data, hints, {"days": "dias,plazo,term,nodo", "zero": "rate,tasa,tasa cero,zero rate,cero"}
-    )
-    numbers = Numbers(hints, table.cells("zero"), table.cells("days"))
-    rates, zero, zeros = Rates(hints, numbers, table.cells("zero")), table.columns["zero"], {}
-    for row in out.body(table):
-        with out.reading(row):
-            days = round(min(numbers.read(out.at(row, table.columns["days"])), 1e9))
-            if is_blank(out.at(row, zero)):
-                raise LeftOutError("with no value")
-            zeros[days] = rates.read(row[zero.number], zero.unit)
-    return zeros
 
 
 def read_hedge_pnl(data: bytes, hints: Hints, out: Imported) -> list[tuple[dt.date, float, float]]:
