@@ -50,6 +50,16 @@ def test_another_tasks_futures_are_marked_and_use_none_of_our_limit():
     assert (len(odd_series(events)), revaluer.tally.rejected) == (41, {})
 
 
+def test_another_tasks_ftiie_future_is_marked():
+    theirs = next(book for book in "abcdef" if partition_for(book.encode(), 2) == 1)
+    terms = {"product": "ftiie_future", "side": "buy", "contracts": 1, "price": 93.0}
+    revaluer = Revaluer(Settings(), Settings().curve_set(), task=0, tasks=2)
+    for event in (*opening(), trade("f", theirs, month="2026-08", **terms)):
+        topic = "tiie.trades" if "book" in event else "tiie.quotes"
+        revaluer.accept(Record(topic, 0, 0, event.get("book", "").encode(), encoded(event)))
+    assert b"FTIIE.FUT.2026-08" in [output.key for output in revaluer.cycle()]
+
+
 @pytest.mark.parametrize("restart", [False, True])
 def test_a_forgotten_book_makes_room_whether_or_not_the_service_has_restarted(restart):
     run = Run(max_books=1, remember_days=5).feed(*opening(), swap(), ending("cancel"), day(days(3)))

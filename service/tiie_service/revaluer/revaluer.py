@@ -186,7 +186,7 @@ class Revaluer:
         """A quick look, which spares decoding most of the other tasks' trades."""
         if self._owns(record.key) or (book := peek(record.value, "book")) is None:
             return False
-        needs_a_mark = self._leads and peek(record.value, "expiry")
+        needs_a_mark = self._leads and (peek(record.value, "expiry") or peek(record.value, "month"))
         return not self._owns(book.encode()) and not needs_a_mark
 
     def _owns(self, key: bytes | None) -> bool:
