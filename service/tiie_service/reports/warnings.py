@@ -39,6 +39,8 @@ class TaskWarnings:
             errors = self._pnl.errors(self._pnl.rows_of(book))
             some = "; ".join(map(": ".join, list(errors.items())[:_NAMED_TRADES]))
             return f"has {len(errors)} unpriced, left out of its figures: {some}"
+        if code == "bond_on_swap_curve":
+            return "values a bond on the swap curve: mark it by its own yield, price or spread"
         if code == "stale_curve":
             causes = self._pnl.market.stale_curves
         elif code == "estimated_fixing":

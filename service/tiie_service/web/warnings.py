@@ -52,6 +52,11 @@ _ADVICE = {
         "Every morning starts so. If it lasts, check that instrument's feed.",
         _CORRECT,
     ),
+    "bond_on_swap_curve": Advice(
+        "bond on the swap curve",
+        "A bond is valued on the swap curve, which leaves out its spread over swaps.",
+        "Amend it to be marked by its own yield, price or spread, and send that quote.",
+    ),
 }
 
 
