@@ -74,11 +74,13 @@ class FloatingIssue(Issue):
             coupon = self.face * jacobian.of_interest(index, period.start, period.end)
             sensitivities: Floats = (coupon + owed * jacobian.of_log_discount("MXN", wait))[0]
             return sensitivities * float(market.discount("MXN").discount(wait)[0])
-        if (day := market.conventions.bond_price_day(market.today)) >= self.maturity:
-            return np.zeros(jacobian.width)
+        day = market.conventions.bond_price_day(market.today)
+        earned = self._of_earned(jacobian, day)
+        if day >= self.maturity:
+            return earned
         if self.marking == "price":
             behind = jacobian.of_level(rate_behind(self.name))
-            return moved - behind * self._per_point(day) * self.dirty(market, day)
+            return earned + moved - behind * self._per_point(day) * self.dirty(market, day)
         flows, level, periods = (
             self._flows(market, day),
             self.level(market),
@@ -86,7 +88,17 @@ class FloatingIssue(Issue):
         )
         coupons = self.face * jacobian.of_interest(index, periods.start, periods.end)
         sensitivities = (1 + level * PERIOD / PERCENT_YEAR) ** -flows.periods @ coupons
-        return sensitivities + moved * flows.slope(level)
+        return earned + sensitivities + moved * flows.slope(level)
+
+    def _of_earned(self, jacobian: MarketJacobian, day: int) -> Floats:
+        """Of the interest up to a later day that its quote is for, which is still projected."""
+        periods = self.coupons(today := jacobian.market.today).periods
+        counted = periods.start < day if self.marking == "price" else periods.pay <= day
+        if day == today or not counted.any():
+            return np.zeros(jacobian.width)
+        start, end = periods.start[counted], np.minimum(periods.end[counted], day)
+        earned: Floats = jacobian.of_interest(str(self.index), start, end).sum(axis=0)
+        return self.face * earned
 
     def why_unpriced(self, market: FittedMarket) -> str:
         if self.is_quoted and self.name not in market.levels:
