@@ -106,7 +106,9 @@ def test_fra():
 def test_bonds_on_the_curve_and_by_yield():
     ours, theirs = both("ois")
     maturity = days(182 * 9 + 44)
-    schedule = ql.Schedule([date(days(-182 * k, maturity)) for k in range(10, -1, -1)])
+    unmoved = [date(days(-182 * k, maturity)) for k in range(10, -1, -1)]
+    assert not all(map(MEXICO.isBusinessDay, unmoved))
+    schedule = ql.Schedule([MEXICO.adjust(each, ql.Preceding) for each in unmoved])
     bond = ql.FixedRateBond(0, 100, schedule, [0.085], ACT_360, ql.Unadjusted)
     bond.setPricingEngine(ql.DiscountingBondEngine(theirs.discount))
     bono = Bono(side="buy", titles=1_000_000, maturity=maturity, settles=days(-30), coupon=8.5)

@@ -7,6 +7,7 @@ import pytest
 from scipy.interpolate import CubicHermiteSpline
 
 from tests.support.markets import (
+    FTIIE_SETS,
     SETS,
     TENORS,
     TODAY,
@@ -191,7 +192,7 @@ def test_a_quote_rebuilds_only_what_depends_on_it(instrument, rebuilt):
 
 @pytest.mark.parametrize("curves", SETS)
 def test_a_quote_that_no_curve_can_reprice_is_left_out(curves):
-    good, family = market(curves)._fitted, "FTIIE.OIS" if curves in ("ois", "cme") else "TIIE28.IRS"
+    good, family = market(curves)._fitted, "FTIIE.OIS" if curves in FTIIE_SETS else "TIIE28.IRS"
     quote, curve = f"{family}.260x1", family.split(".")[0]
     moved = {**good.levels, f"{family}.13x1": 7.4}
     found = good.recalibrated(moved | {quote: 60.0})

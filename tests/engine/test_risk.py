@@ -7,11 +7,17 @@ import pytest
 
 from tests.engine.test_curves import CUSTOM
 from tests.support.markets import SETS, TODAY, days, market, past_fixings, quotes_for, swap_quotes
-from tests.support.portfolio import BOND_QUOTES, ON_FTIIE, ON_TIIE28, everything, in_dollars
+from tests.support.portfolio import (
+    BOND_QUOTES,
+    ON_FTIIE,
+    ON_TIIE28,
+    everything,
+    in_dollars,
+    is_future,
+)
 from tests.support.quantlib import Reference
 from tiie_engine import CurveError, CurveSet, Market, Scenario, SwapFuture
-from tiie_engine.products import series
-from tiie_engine.products.futures import Future
+from tiie_engine.products import listed, series
 from tiie_engine.risk.crif import Risk, crif
 from tiie_engine.risk.margin import MarginRules, historical_moves, initial_margin
 
@@ -57,7 +63,7 @@ def markets():
     ("fitted", "products"), [pytest.param(*rest, id=name) for name, *rest in markets()]
 )
 def test_the_ladder_is_the_central_difference(fitted, products):
-    trades = [product for product in products.values() if not isinstance(product, Future)]
+    trades = [product for product in products.values() if not is_future(product)]
     ladder = dict.fromkeys(fitted.quotes, 0.0) | fitted.ladder(trades)
     assert ladder == pytest.approx(central_differences(fitted, trades, ladder), abs=0.005, rel=1e-6)
 
@@ -76,10 +82,10 @@ def test_a_futures_ladder_is_the_slope_of_its_unrounded_price(monkeypatch, quote
 
     fitted, trades = (
         market("cme", **quoted),
-        [each for each in ON_TIIE28.values() if isinstance(each, Future)],
+        [each for each in ON_TIIE28.values() if is_future(each)],
     )
     ladder = fitted.ladder(trades)
-    monkeypatch.setattr(series, "round_to", lambda rate, tick: rate)
+    monkeypatch.setattr(listed, "round_to", lambda rate, tick: rate)
     monkeypatch.setattr(series.Series, "price_at", smooth_price)
     assert ladder == pytest.approx(central_differences(fitted, trades, ladder), abs=0.005, rel=1e-4)
 

@@ -5,7 +5,16 @@ from dataclasses import replace
 import pytest
 
 from tests.engine.test_risk import central_differences
-from tests.support.markets import SETS, TENORS, TODAY, days, market, past_fixings, quotes_for
+from tests.support.markets import (
+    FTIIE_SETS,
+    SETS,
+    TENORS,
+    TODAY,
+    days,
+    market,
+    past_fixings,
+    quotes_for,
+)
 from tests.support.markets import swap_quotes as strip
 from tiie_engine import CrossCurrencySwap, Fra, FxForward, LegTerms, Market, Swap
 
@@ -20,7 +29,7 @@ def on_the_formula(curves, short, long):
     return others | strip("FTIIE.OIS", short, long)
 
 
-@pytest.mark.parametrize("curves", ["ois", "cme"])
+@pytest.mark.parametrize("curves", FTIIE_SETS)
 @pytest.mark.parametrize("shape", [(7.0, 8.2), (11.2, 8.8)], ids=["rising", "inverted"])
 @pytest.mark.parametrize("quoted", [(1,), (13,), (130,), (390,), (3, 130), (26, 65, 260)])
 def test_a_few_fair_tiie28_quotes_move_no_par_rate_by_3_basis_points(curves, shape, quoted):
@@ -33,7 +42,7 @@ def test_a_few_fair_tiie28_quotes_move_no_par_rate_by_3_basis_points(curves, sha
         assert after.par_rate(swap) == pytest.approx(fair[swap.periods], abs=tolerance)
 
 
-@pytest.mark.parametrize("curves", ["ois", "cme"])
+@pytest.mark.parametrize("curves", FTIIE_SETS)
 def test_the_ladder_on_a_borrowed_shape_is_the_central_difference(curves):
     lone = {"TIIE28.IRS.3x1": 7.4, "TIIE28.IRS.91x1": 8.3}
     fitted = Market(TODAY, on_the_formula(curves, 7.0, 8.2) | lone, curves=curves)
@@ -42,7 +51,7 @@ def test_the_ladder_on_a_borrowed_shape_is_the_central_difference(curves):
     assert ladder == pytest.approx(central_differences(fitted, trades, ladder), abs=0.005, rel=1e-6)
 
 
-@pytest.mark.parametrize("curves", ["ois", "cme"])
+@pytest.mark.parametrize("curves", FTIIE_SETS)
 def test_a_quote_past_the_discount_curve_is_left_out_and_the_rest_stay(curves):
     def short(name):
         return not name.endswith(("195x1", "260x1", "390x1"))

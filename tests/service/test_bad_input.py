@@ -235,7 +235,7 @@ def test_decoding_gives_an_event_or_a_reason(data):
 
 @settings(max_examples=25)
 @given(
-    st.sampled_from(["cme", "cme", "ois", "valmer", "mexder", "cme-2014"]),
+    st.sampled_from(["cme", "cme-spline", "ois", "ois-spline", "valmer", "mexder", "cme-2014"]),
     st.lists(st.lists(mutants(), min_size=5, max_size=15), min_size=2, max_size=4),
 )
 def test_no_input_crashes_or_wedges_the_revaluer(curves, cycles):

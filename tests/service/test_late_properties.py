@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from tests.support import plain_cash as plain
 from tests.support.events import Run, day, fixing, quote
-from tests.support.markets import days, quotes_for
+from tests.support.markets import days, quotes_for, udi
 
 # Tuesdays, before a year end and before Easter.
 FIRST_DAYS = (dt.date(2026, 11, 10), dt.date(2026, 2, 17))
@@ -25,6 +25,9 @@ BOND_LEVELS = {
     "BOND.PRICE.cete": 9.9,
     "BOND.PRICE.bono": 99.5,
     "BOND.PRICE.floater": 100.1,
+    "BOND.PRICE.udibono": 98.5,
+    "BOND.PRICE.bondes": 99.8,
+    "BOND.SPREAD.bondes": 0.2,
     **{f"BOND.YIELD.{name}": 7.4 for name in plain.BONDS},
 }
 
@@ -35,6 +38,10 @@ class World:
     def __init__(self, rng, first):
         self.rng, self.first = rng, first
         self.expiries = [plain.expiry_in(first, months) for months in (1, 2, 3)]
+        months = [{"month": f"{plain.expiry_in(first, k):%Y-%m}"} for k in range(4)]
+        quarters = [m | {"contract": "TI3"} for m in months[:2] if int(m["month"][5:]) % 3 == 0]
+        # Each F-TIIE series, by its last day.
+        self.ftiie_series = {days(-1, plain.ftiie_period(s)[1]): s for s in (*months, *quarters)}
         offsets = [0, *rng.sample(range(1, 50), 7), *rng.sample(range(50, LAST_FLOW), 4)]
         busy = {plain.moved(days(n, first)) for n in (*offsets, LAST_FLOW + 5, LAST_FLOW + 50)}
         busy |= set(rng.sample(self.expiries, 2))
@@ -51,7 +58,7 @@ class World:
                 for date in filter(plain.FIXING_DAYS[index], dates)
             }
             for index, level in {"TIIE28": 7.3, "FTIIE": 7.0, "SOFR": 3.8}.items()
-        }
+        } | {"UDI": {date: udi(date) for date in dates}}
 
     def _closes(self):
         usual = {
@@ -61,6 +68,11 @@ class World:
         } | BOND_LEVELS
         series = {f"{kind}.{e}": e for kind in ("TE28", "SWAPFUT.26x1") for e in self.expiries}
         usual |= dict.fromkeys(series, 7.5)
+        prices = {
+            f"FTIIE.{'FUT3M' if 'contract' in each else 'FUT'}.{each['month']}": last_day
+            for last_day, each in self.ftiie_series.items()
+        }
+        series |= prices
         closes, levels = {}, {}
         for date in self.days:
             if date not in self.quiet:
@@ -68,7 +80,7 @@ class World:
                 levels = {
                     name: round(round(level * self.rng.uniform(0.99, 1.01), 3) + 0.0001, 4)
                     for name, level in usual.items()
-                }
+                } | {name: round(self.rng.uniform(92.9, 93.1), 3) for name in prices}
             closes[date] = {n: v for n, v in levels.items() if date <= series.get(n, date)}
         return closes
 
@@ -157,10 +169,11 @@ def bond_terms(product, world, booked):
     rng = world.rng
     terms = {"side": rng.choice(("buy", "sell")), "titles": rng.randint(1, 9) * 100_000}
     terms |= {"settles": world.near(booked, 40, 6), "maturity": world.near(days(10, booked), 0, 70)}
-    marks = ("curve", "price", "yield", *(["par"] if product == "floater" else []))
+    others = {"floater": ["curve", "par"], "bondes": ["curve", "spread"], "udibono": []}
+    marks = ("price", "yield", *others.get(product, ["curve"]))
     terms |= {"mark": rng.choice(marks), "bond": product}
     terms |= sometimes(rng, 0.7, price=rate(rng, BOND_LEVELS[f"BOND.PRICE.{product}"]))
-    if product == "bono":
+    if product in ("bono", "udibono"):
         terms |= {"coupon": rate(rng)} | sometimes(rng, 0.7, coupon_days=28)
     if product == "floater":
         terms |= {"index": rng.choice(("TIIE28", "FTIIE"))} | sometimes(rng, spread=0.15)
@@ -179,12 +192,20 @@ def future_terms(product, world, booked):
     return terms
 
 
+def ftiie_future_terms(product, world, booked):
+    rng = world.rng
+    terms = {"side": rng.choice(("buy", "sell")), "contracts": rng.randint(1, 500)}
+    listed = [each for last_day, each in world.ftiie_series.items() if last_day >= booked]
+    return terms | {"price": rate(rng, 93)} | rng.choice(listed)
+
+
 TERMS = {
     **dict.fromkeys(("swap", "fra", "mexder_swap"), swap_terms),
     **dict.fromkeys(("basis_swap", "fixed_swap", "cross_currency_swap"), leg_terms),
     **dict.fromkeys(("fx_forward", "par_forward"), forward_terms),
     **dict.fromkeys(plain.BONDS, bond_terms),
     **dict.fromkeys(plain.FUTURES, future_terms),
+    "ftiie_future": ftiie_future_terms,
 }
 
 
@@ -195,7 +216,8 @@ def amended(terms, world, booked):
         money = ("side", "fixed_rate", "rate", "contracts", "titles", "price", "usd", "coupon")
         return terms | {key: fresh[key] for key in money if key in fresh and key in terms}
     kept = ("type", "product", "opening_npv", "ex_coupon", "fee", "fee_date", "price")
-    fresh.pop("price", None)
+    if terms["product"] in plain.BONDS:
+        fresh.pop("price", None)
     return fresh | {key: terms[key] for key in kept if key in terms}
 
 
@@ -246,7 +268,8 @@ def second_thoughts(last, terms, world, live):
     if last["type"] == "cancel" and "opening_npv" in terms:
         return []
     # Booked afresh, a future is a new position, and none can be taken in a series that has expired.
-    until = terms.get("expiry", dt.date.max) if last["type"] == "cancel" else dt.date.max
+    expiry = days(-1, plain.ftiie_period(terms)[1]) if "month" in terms else terms.get("expiry")
+    until = expiry if expiry and last["type"] == "cancel" else dt.date.max
     dates = [date for date in live if today <= date <= until]
     return [terms | {"as_of": rng.choice(dates)}] if dates else []
 
@@ -273,7 +296,7 @@ def delayed_fixings(world):
     busy = [date for date in world.days if date not in world.quiet]
     for index, rates in world.facts.fixings.items():
         # One missing overnight rate unprices every trade on it, so few of those may be late.
-        chance = 0.15 if index == "TIIE28" else 0.02
+        chance = 0.15 if index in ("TIIE28", "UDI") else 0.02
         for date, true in rates.items():
             # A day early, so that the quiet day after a busy one needs no new fixing.
             later = [each for each in busy if days(1, each) >= date]
@@ -283,7 +306,9 @@ def delayed_fixings(world):
             if rng.random() < (0.7 if index == "TIIE28" and date in world.expiries else chance):
                 comes = rng.choice(later[: rng.choice((3, None))])
                 if rng.random() < 0.6:
-                    sent[due].append(fixing(index, date, round(true + 0.3, 4)))
+                    sent[due].append(
+                        fixing(index, date, round(true + (0.003 if index == "UDI" else 0.3), 4))
+                    )
             sent[comes].append(fixing(index, date, true))
     return sent
 
@@ -292,9 +317,15 @@ def cents(amount):
     return round(amount * 100)
 
 
-def play(world, sent, restarts):
+def revives_a_future(event, date):
+    """A backdated amendment may move it to a live series, whose steady quote is a market move."""
+    is_future = event.get("product") in plain.FUTURES
+    return is_future and event["version"] > 1 and event.get("as_of", date) < date
+
+
+def play(world, sent, restarts, curves):
     """Each book's last figures by date, and what is wrong with any on the way."""
-    run = Run("cme", only=["book_pnl", "trade_pnl", "rejected"])
+    run = Run(curves, only=["book_pnl", "trade_pnl", "rejected"])
     fixings, closing, wrong = delayed_fixings(world), defaultdict(dict), defaultdict(list)
     due = defaultdict(list)
     for arrives, event in (each for events in sent.values() for each in events):
@@ -330,6 +361,7 @@ def play(world, sent, restarts):
             continue
         feed(2 * k, [day(date), *market])
         watched = {e["book"] for e in due[date] if date in world.quiet and settled(e["book"], date)}
+        watched -= {e["book"] for e in due[date] if revives_a_future(e, date)}
         feed(2 * k + 1, due[date])
         for book in watched:
             if not still(book, date):
@@ -368,10 +400,11 @@ def draw_desk(seed, first):
     seed=st.integers(0, 2**32),
     first=st.sampled_from(FIRST_DAYS),
     restarts=st.sets(st.integers(1, 35), min_size=3, max_size=6),
+    curves=st.sampled_from(["cme", "cme-spline"]),
 )
-def test_a_finished_life_earns_its_cash_however_late_the_facts_come(seed, first, restarts):
+def test_a_finished_life_earns_its_cash_however_late_the_facts_come(seed, first, restarts, curves):
     world, lives, sent = draw_desk(seed, first)
-    closing, wrong = play(world, sent, restarts)
+    closing, wrong = play(world, sent, restarts, curves)
     report = []
     for book in sorted(lives, key=lambda book: len(lives[book])):
         expected = plain.life_pnl(lives[book], world.facts)

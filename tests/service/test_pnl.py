@@ -6,8 +6,8 @@ from itertools import pairwise
 import pytest
 
 from tests.support.events import Run, day, ending, fixing, next_day, opening, quote, swap, trade
-from tests.support.markets import TODAY, days, past_fixings, quotes_for
-from tests.support.portfolio import BOND_QUOTES, as_event, everything
+from tests.support.markets import SETS, SPLINE_SETS, TODAY, days, past_fixings, quotes_for
+from tests.support.portfolio import BOND_QUOTES, as_event, everything, is_future
 from tiie_engine import Market
 from tiie_engine.products.series import swap_future_price
 
@@ -51,7 +51,7 @@ def test_a_jump_of_days_counts_every_coupon_on_the_way():
     assert run.book["cash"] == pytest.approx(COUPON + later, abs=0.005)
 
 
-@pytest.mark.parametrize("curves", ["ois", "cme", "cme-2014", "valmer"])
+@pytest.mark.parametrize("curves", ["ois", "cme", *SPLINE_SETS, "cme-2014", "valmer"])
 def test_every_products_cash_and_npv_match_its_flows_day_after_day(curves):
     products = everything(curves)
     run = Run(curves, only=["book_pnl", "trade_pnl", "rejected"])
@@ -70,7 +70,7 @@ def test_every_products_cash_and_npv_match_its_flows_day_after_day(curves):
             date, quotes_for(curves) | BOND_QUOTES, curves=curves, fixings=past_fixings(date)
         )
         for name, product in products.items():
-            if not hasattr(product, "expiry") and name in run.trades(date=str(date)):
+            if not is_future(product) and name in run.trades(date=str(date)):
                 flows = [
                     flow
                     for flow in market.cashflows(product)
@@ -326,9 +326,7 @@ def test_initial_margin_from_supplied_and_gathered_closes():
     )
 
 
-@pytest.mark.parametrize(
-    "curves", ["ois", "cme", "cme-2014", "single", "valmer", "mexder", "linear"]
-)
+@pytest.mark.parametrize("curves", SETS)
 def test_ten_basis_points_leave_under_a_thousandth_unexplained(curves):
     swaps = [
         swap(str(n), index="TIIE28", start=days(-n), periods=n) for n in (13, 65, 130, 260, 390)

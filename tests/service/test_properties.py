@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.support.events import Run, day, ending, fixing, next_day, opening, quote, swap
 from tests.support.markets import TODAY, days, market, past_fixings, quotes_for
-from tests.support.portfolio import BOND_QUOTES, as_event, everything
+from tests.support.portfolio import BOND_QUOTES, as_event, everything, is_future
 from tiie_engine import Market, UnpricedError
 from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.facade import WARNINGS
@@ -124,7 +124,7 @@ def test_any_sequence_ends_as_a_build_from_scratch(drawn):
     scratch = Market(portfolio.date, portfolio.levels(), curves=CURVES, fixings=fixings)
     pnl = portfolio.pnl
     for trade in (pnl.trade(row) for k in range(len(pnl.books)) for row in pnl.rows_of(k)):
-        if trade.status == "live" and not hasattr(trade.terms, "expiry"):
+        if trade.status == "live" and not is_future(trade.terms):
             published = stepped.trades(book=trade.book)[trade.trade_id]
             try:
                 wanted = scratch.npv(trade.terms)

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from tests.support.events import Run, at, encoded, opening, quote, swap, trade
-from tests.support.markets import days, past_fixings, quotes_for
+from tests.support.markets import SETS, days, past_fixings, quotes_for
 from tiie_engine import Market, Swap
 from tiie_service.events.envelope import Record
 from tiie_service.publishing.risk_job import RiskJob
@@ -142,12 +142,12 @@ def test_trade_dv01s_add_up_to_the_books():
     )
 
 
-@pytest.mark.parametrize("curves", ["ois", "cme", "cme-2014", "valmer", "mexder", "linear"])
+@pytest.mark.parametrize("curves", SETS)
 def test_a_snapshot_reprices_exactly(curves):
     events = [
         each
         for each in opening(curves)
-        if curves != "ois" or "TIIE28.IRS" not in each.get("instrument", "")
+        if not curves.startswith("ois") or "TIIE28.IRS" not in each.get("instrument", "")
     ]
     run = Run(curves).feed(
         *events, swap(index="TIIE28", start=days(-10), periods=400, notional=1e11)

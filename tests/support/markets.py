@@ -8,7 +8,9 @@ from tiie_service.demo.simulator import Simulator
 
 TODAY = dt.date(2026, 3, 10)
 TENORS = (1, 3, 6, 9, 13, 26, 39, 52, 65, 91, 130, 195, 260, 390)
-SETS = ("ois", "cme", "cme-2014", "single", "valmer", "mexder", "linear")
+SPLINE_SETS = ("ois-spline", "cme-spline")
+FTIIE_SETS = ("ois", "cme", *SPLINE_SETS)
+SETS = (*FTIIE_SETS, "cme-2014", "single", "valmer", "mexder", "linear")
 
 
 def days(count, start=TODAY):
@@ -26,7 +28,10 @@ def quotes_for(curves, today=TODAY):
 
 
 def past_fixings(today=TODAY, back=90):
-    """A rate for every weekday before today, different from day to day; TIIE 28 for today too."""
+    """A rate for every weekday before today, different from day to day; TIIE 28 for today too.
+
+    The UDI has a value for every day, and is known two days ahead.
+    """
     levels = {"FTIIE": 7.0, "TIIE28": 7.3, "SOFR": 3.8, "FEDFUNDS": 3.8, "LIBOR1M": 3.9}
     return {
         index: {
@@ -37,7 +42,11 @@ def past_fixings(today=TODAY, back=90):
             if (date := days(-k, today)).weekday() < 5
         }
         for index, level in levels.items()
-    }
+    } | {"UDI": {days(-k, today): udi(days(-k, today)) for k in range(-2, back)}}
+
+
+def udi(date):
+    return round(8.7 * 1.0001 ** (date - TODAY).days, 6)
 
 
 def market(curves="ois", today=TODAY, **changes):

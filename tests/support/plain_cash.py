@@ -18,8 +18,8 @@ import holidays
 import QuantLib as ql  # noqa: N813
 
 DAY = dt.timedelta(1)
-FUTURES = ("swap_future", "te28_future", "engrapado")
-BONDS = ("cete", "bono", "floater")
+FUTURES = ("swap_future", "te28_future", "engrapado", "ftiie_future")
+BONDS = ("cete", "bono", "floater", "udibono", "bondes")
 _MEXICAN = holidays.financial_holidays("XMEX")
 _FED = ql.UnitedStates(ql.UnitedStates.FederalReserve)
 _SOFR = ql.UnitedStates(ql.UnitedStates.SOFR)
@@ -64,7 +64,7 @@ def sofr(date):
     return _SOFR.isBusinessDay(ql.Date(date.day, date.month, date.year))
 
 
-FIXING_DAYS = {"TIIE28": mexican, "FTIIE": mexican, "SOFR": sofr}
+FIXING_DAYS = {"TIIE28": mexican, "FTIIE": mexican, "SOFR": sofr, "UDI": lambda date: True}
 
 
 def moved(date, roll="following", is_open=mexican, step=DAY):
@@ -187,21 +187,52 @@ def forward(terms, facts):
         yield Flow(each["settles"], sign(terms) * each["usd"] * gain)
 
 
+def bondes_interest(start, end, facts):
+    """On one peso: F-TIIE compounded on every calendar day, as a rate with two decimals."""
+    if not (length := (end - start).days):
+        return 0
+    rates = (facts.fixings["FTIIE"][moved(start + k * DAY, step=-DAY)] for k in range(length))
+    growth = math.prod(1 + rate / 36_000 for rate in rates)
+    return _to_tick(round((growth - 1) * 36_000 / length, 8), "0.01") * length / 36_000
+
+
+def coupon_dates(terms):
+    """From maturity back to the last one on or before the day that the bond is paid for."""
+    fixed, last = "coupon" in terms, terms["maturity"]
+    length = terms.get("coupon_days", 182) if fixed else 28
+    thursday = last + (3 - last.weekday()) % 7 * DAY
+    if (length == 182 or terms["product"] == "bondes") and moved(thursday, step=-DAY) == last:
+        last = thursday
+    dates = [moved(last, step=-DAY)]
+    while dates[-1] > terms["settles"]:
+        dates.append(moved(last - len(dates) * length * DAY, step=-DAY))
+    return dates
+
+
 def bond(terms, facts):
-    face = terms.get("face", 10 if terms["product"] == "cete" else 100)
-    titles, settles, end = sign(terms) * terms["titles"], terms["settles"], terms["maturity"]
-    yield Flow(end, titles * face)
-    accrued = 0
-    if terms["product"] != "cete":
-        fixed = terms["product"] == "bono"
-        leg = {"fixed_rate": terms["coupon"]} if fixed else terms
-        length = (terms.get("coupon_days", 182) if fixed else 28) * DAY
-        while end > settles:
-            yield Flow(end, titles * face * interest(leg, end - length, end, facts))
-            end -= length
-        accrued = face * interest(leg, end, settles, facts)
+    product, settles = terms["product"], terms["settles"]
+    face, titles = (
+        terms.get("face", 10 if product == "cete" else 100),
+        sign(terms) * terms["titles"],
+    )
+
+    def earned(start, end):
+        if product == "bondes":
+            return face * bondes_interest(start, end, facts)
+        leg = {"fixed_rate": terms["coupon"]} if "coupon" in terms else terms
+        return face * interest(leg, start, end, facts)
+
+    def paid(date, a_title, own=False):
+        unit = facts.fixings["UDI"][date] if product == "udibono" else 1
+        return Flow(date, titles * a_title * unit, own)
+
+    dates = [terms["maturity"]] if product == "cete" else coupon_dates(terms)
+    yield paid(dates[0], face)
+    for end, start in pairwise(dates):
+        yield paid(end, earned(start, end))
     if "price" in terms:
-        yield Flow(settles, -titles * (terms["price"] + accrued), own=True)
+        accrued = 0 if product == "cete" else earned(dates[-1], settles)
+        yield paid(settles, -(terms["price"] + accrued), own=True)
 
 
 def _to_tick(rate, tick):
@@ -251,6 +282,29 @@ def future(terms, facts, first_day):
             last = now
 
 
+def ftiie_period(terms):
+    """The first day that accrues, and the day after the last."""
+    first = dt.date.fromisoformat(f"{terms['month']}-01")
+    if terms.get("contract") == "TI3":
+        return expiry_in(first), expiry_in(first, 3)
+    return first, expiry_in(first, 1).replace(day=1)
+
+
+def ftiie_future(terms, facts, first_day):
+    family, a_point = ("FUT3M", 50_000) if terms.get("contract") == "TI3" else ("FUT", 20_000)
+    (start, end), last = ftiie_period(terms), terms["price"]
+    for close, paid in pairwise(day for day in sorted(facts.closes) if day >= first_day):
+        if close >= end:
+            break
+        if paid >= end:
+            now = 100 - floating("FTIIE", start, end, facts) * 36_000 / (end - start).days
+        else:
+            now = facts.level(f"FTIIE.{family}.{terms['month']}", close)
+        now = _to_tick(now, "0.0001")
+        yield Flow(paid, sign(terms) * terms["contracts"] * a_point * (now - last))
+        last = now
+
+
 PAYS = {
     "swap": swap,
     "fra": fra,
@@ -264,7 +318,8 @@ PRODUCTS = (*PAYS, *FUTURES)
 
 def flows(terms, facts, first_day):
     if terms["product"] in FUTURES:
-        result = list(future(terms, facts, first_day))
+        margins = ftiie_future if terms["product"] == "ftiie_future" else future
+        result = list(margins(terms, facts, first_day))
     else:
         result = list(PAYS[terms["product"]](terms, facts))
     if "fee" in terms:

@@ -4,10 +4,11 @@ import dataclasses
 import datetime as dt
 
 from tests.support.events import trade
-from tests.support.markets import TODAY, days
+from tests.support.markets import FTIIE_SETS, TODAY, days
 from tiie_engine import (
     Backload,
     BasisSwap,
+    Bondes,
     Bono,
     Cete,
     CrossCurrencySwap,
@@ -16,6 +17,7 @@ from tiie_engine import (
     FixedSwap,
     Floater,
     Fra,
+    FtiieFuture,
     FxForward,
     LegTerms,
     MexderSwap,
@@ -23,6 +25,7 @@ from tiie_engine import (
     Swap,
     SwapFuture,
     Te28Future,
+    Udibono,
 )
 
 BOND_QUOTES = {
@@ -31,6 +34,9 @@ BOND_QUOTES = {
     "BOND.YIELD.C": 7.1,
     "BOND.YIELD.F": 7.6,
     "BOND.PRICE.F": 100.1,
+    "BOND.SPREAD.F": 0.18,
+    "BOND.YIELD.S": 4.5,
+    "BOND.PRICE.S": 97.0,
 }
 _SWAP = {"side": "pay", "notional": 1e8, "fixed_rate": 7.6}
 _FUTURE = {"side": "receive", "contracts": 50, "rate": 7.9, "expiry": dt.date(2026, 3, 18)}
@@ -42,6 +48,8 @@ _FLOATER = {
     "settles": days(-20),
     "spread": 0.1,
 }
+_BONDES = {"side": "buy", "titles": 500_000, "maturity": days(28 * 20 + 2), "bond": "F"}
+_UDIBONO = {"titles": 60_000, "maturity": days(182 * 12 + 2), "coupon": 4.0, "bond": "S"}
 _BACKLOAD = Backload(
     counterparty="B",
     account="1",
@@ -92,6 +100,8 @@ ON_TIIE28 = {
     "bono": Bono(settles=days(1), price=98.1, **_BONO),
     "bono by yield": Bono(settles=days(-40), mark="yield", bond="M", **_BONO),
     "bono by price": Bono(settles=days(7), price=98.0, mark="price", bond="M", **_BONO),
+    "udibono": Udibono(side="buy", settles=days(-40), **_UDIBONO),
+    "udibono by price": Udibono(side="sell", settles=days(1), price=97.1, mark="price", **_UDIBONO),
     **{
         f"floater by {mark}": Floater(index="TIIE28", mark=mark, bond="F", **_FLOATER)
         for mark in ("curve", "par", "yield", "price")
@@ -107,6 +117,13 @@ ON_FTIIE = {
         periods=39,
     ),
     "bonde": Floater(index="FTIIE", mark="price", bond="F", **_FLOATER),
+    "bondes": Bondes(settles=days(1), price=99.7, mark="spread", **_BONDES),
+    **{
+        f"bondes by {mark}": Bondes(settles=days(-20), mark=mark, **_BONDES)
+        for mark in ("curve", "yield", "price")
+    },
+    "accruing month": FtiieFuture(side="buy", contracts=40, price=93.0, month="2026-03"),
+    "quarter": FtiieFuture(side="sell", contracts=25, price=92.8, month="2026-06", contract="TI3"),
 }
 
 
@@ -138,7 +155,12 @@ def in_dollars(index):
 def everything(curves):
     """What this curve set can price."""
     dollars = {"cme": in_dollars("SOFR"), "cme-2014": in_dollars("LIBOR1M")}
-    return ON_TIIE28 | (ON_FTIIE if curves in ("ois", "cme") else {}) | dollars.get(curves, {})
+    on_ftiie = ON_FTIIE if curves in FTIIE_SETS else {}
+    return ON_TIIE28 | on_ftiie | dollars.get(curves.removesuffix("-spline"), {})
+
+
+def is_future(product):
+    return isinstance(product, SwapFuture | Te28Future | Engrapado | FtiieFuture)
 
 
 def as_event(trade_id, product, **more):
