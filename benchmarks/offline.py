@@ -60,8 +60,10 @@ class Peer:
 class Loaded:
     """A revaluer that holds a desk, driven without the command line."""
 
-    def __init__(self, curves: str, events: Iterable[dict]) -> None:
-        settings = Settings(curves=curves, only=["book_pnl", "trade_pnl"], trade_interval=1e9)
+    def __init__(
+        self, curves: str, events: Iterable[dict], only: Iterable[str] = ("book_pnl", "trade_pnl")
+    ) -> None:
+        settings = Settings(curves=curves, only=list(only), trade_interval=1e9)
         self.revaluer = Revaluer(settings, settings.curve_set())
         self.feed(map(encoded, events))
 
@@ -210,6 +212,32 @@ def curves() -> Iterator[Result]:
     )
 
 
+def splines(count: int) -> Iterator[Result]:
+    """The same mixed book and ticks on each set, in turns, so that both meet the same noise."""
+    for flat in ("ois", "cme"):
+        opening, ticks = _mixed_book(flat, count)
+        desks = [Loaded(name, opening, only=["book_pnl"]) for name in (f"{flat}-spline", flat)]
+        times = [
+            [
+                median_seconds(lambda _, desk=desk, tick=tick: desk.feed(map(encoded, tick)), 1)
+                for desk in desks
+            ]
+            for tick in ticks
+        ]
+        spline, plain = np.median(times, axis=0)
+        measure = f"tick to book P&L, {count:,} mixed trades on `{flat}-spline`"
+        yield Result(measure, spline, "s", plain, f"`{flat}`", at_most=1.5)
+
+
+def _mixed_book(curves: str, count: int) -> tuple[list[dict], list[list[dict]]]:
+    simulator = Simulator(CurveSet.named(curves), TODAY)
+    opening = list(simulator.opening(count))
+    return opening, [
+        [quote(each["instrument"], round(each["bid"] + each["ask"], 5) / 2)]
+        for each in (simulator.quote() for _ in range(1000))
+    ]
+
+
 def scaling(largest: int) -> Iterator[Result]:
     small, large = Desk(largest // 100), Desk(largest)
     (few, _), (many, peak) = book_tick(small), book_tick(large)
@@ -260,11 +288,6 @@ def other_shapes(count: int) -> Iterator[Result]:
     yield Result(
         f"tick to book P&L, 1,000 books of {desk.count // 1000} swaps", book_tick(desk, 300)[0], "s"
     )
-    simulator = Simulator(CurveSet.named("cme"), TODAY)
-    opening = list(simulator.opening(count // 5))
-    ticks = [
-        [quote(each["instrument"], round(each["bid"] + each["ask"], 5) / 2)]
-        for each in (simulator.quote() for _ in range(1000))
-    ]
+    opening, ticks = _mixed_book("cme", count // 5)
     mixed, _ = through_replay("cme", opening, ticks, "--only", "book_pnl,rejected")
     yield Result(f"tick to book P&L, {count // 5:,} mixed trades on `cme`", mixed, "s")

@@ -16,7 +16,7 @@ from benchmarks.chart import draw
 from benchmarks.measure import Result
 from deploy.kafka.broker import cluster
 
-PARTS = ("quantlib", "curves", "scaling", "shapes", "latency", "instances", "restore")
+PARTS = ("quantlib", "curves", "splines", "scaling", "shapes", "latency", "instances", "restore")
 
 
 def _results(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
@@ -27,6 +27,8 @@ def _results(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
             yield from offline.against_quantlib(desk, peer, targets=desk.curves == "single")
     if "curves" in parts:
         yield from offline.curves()
+    if "splines" in parts:
+        yield from offline.splines(swaps // 5)
     if "scaling" in parts:
         yield from offline.scaling(10 * swaps)
     if "shapes" in parts:

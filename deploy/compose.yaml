@@ -7,7 +7,7 @@ x-tiie: &tiie
   read_only: true
   environment:
     TIIE_BOOTSTRAP_SERVERS: kafka:9092
-    TIIE_CURVES: ${TIIE_CURVES:-cme}
+    TIIE_CURVES: ${TIIE_CURVES:-cme-spline}
     TIIE_TOKEN: ${TIIE_TOKEN:?set TIIE_TOKEN, which guards the live page and the metrics}
 
 services:

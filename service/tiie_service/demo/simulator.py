@@ -21,6 +21,7 @@ _TERMS = {
     "LIBOR1M.IRS": ["1Y", *_YEARS],
 }
 _BOOKS = ("rates-flow", "rates-prop", "treasury", "clients", "legacy-tiie")
+_BONO, _BONO_DAYS = "BOND.YIELD.M", 182 * 9
 _SOURCES = ("broker-a", "broker-b", "broker-c")
 _OVERNIGHT = {
     "FTIIE": 7.0,
@@ -42,12 +43,15 @@ class Simulator:
         ]
         if "USD" in curve_set.discount:
             self.instruments.append(SPOT)
+        self._quoted = [*self.instruments, _BONO]
         self._indices = [index for index in ("FTIIE", "TIIE28") if index in curve_set.project]
         self._level = self._slope = self._peso = 0.0
         self._booked: list[Fields] = []
         self._count = 0
 
     def level(self, name: str) -> float:
+        if name == _BONO:
+            return round(self.level(f"FTIIE.OIS.{_BONO_DAYS // 28}x1") + 0.6, 4)
         quote = instrument(name)
         years = quote.days(self._today) / 365
         ramp = 1 - math.exp(-years / 4)
@@ -75,13 +79,12 @@ class Simulator:
             yield {
                 "type": "history",
                 "date": self._calendar.advance(yesterday, -back),
-                "levels": {name: self.level(name) for name in self.instruments},
+                "levels": {name: self.level(name) for name in self._quoted},
             }
         yield {"type": "day", "date": yesterday}
         yield from self._fixings(yesterday - dt.timedelta(75), yesterday)
         yield from (
-            {"type": "quote", "instrument": name, "mid": self.level(name)}
-            for name in self.instruments
+            {"type": "quote", "instrument": name, "mid": self.level(name)} for name in self._quoted
         )
         yield from (self._trade(yesterday) for _ in range(trades))
         yield {"type": "day", "date": self._today}
@@ -94,7 +97,7 @@ class Simulator:
 
     def quote(self) -> Fields:
         self._drift(0.0009, pull=0.0002)
-        name, source = self._random.choice(self.instruments), self._random.choice(_SOURCES)
+        name, source = self._random.choice(self._quoted), self._random.choice(_SOURCES)
         half = instrument(name).kind.bump * (0.5 + self._random.random())
         level = self.level(name)
         return {
@@ -203,9 +206,11 @@ class Simulator:
             {
                 "product": "bono",
                 **bond,
-                "maturity": today + dt.timedelta(182 * 9),
-                "coupon": 8.0,
-                "price": 100.3,
+                "maturity": today + dt.timedelta(_BONO_DAYS),
+                "coupon": 8.5,
+                "price": 100.1,
+                "mark": "yield",
+                "bond": "M",
             },
             swap
             | {
@@ -214,6 +219,9 @@ class Simulator:
                 ]
             },
         ]
+        if "FTIIE" in self._indices:
+            month = {"month": f"{ahead:%Y-%m}", "contracts": 50, "price": 92.7}
+            choices.append({"product": "ftiie_future", "side": way, **month})
         if "USD" in self._set.discount:
             spot, dollar_index = self.level(SPOT), self._set.conventions.basis.dollar_index
             legs = {
