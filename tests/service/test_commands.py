@@ -63,7 +63,7 @@ def test_replay_reads_stdin_and_its_status_tells_how_it_went():
     ("arguments", "message"),
     [
         (["replay", "missing.jsonl"], "does not exist"),
-        (["replay", EXAMPLE, "--curves", "oiss"], "neither a file nor one of ois, cme"),
+        (["replay", EXAMPLE, "--curves", "oiss"], "neither a file nor one of ois, ois-spline, cme"),
         (["replay", EXAMPLE, "--only", "pnl"], "'book_pnl'"),
         (["replay", EXAMPLE, "--trade-interval", "-1"], "trade_interval"),
         (["explain", EXAMPLE, "--trade", "s9"], "there is no trade 's9'"),

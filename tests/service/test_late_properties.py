@@ -9,6 +9,7 @@ import datetime as dt
 import random
 from collections import defaultdict
 
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -395,14 +396,14 @@ def draw_desk(seed, first):
     return world, lives, {book: list(delayed(book, life, world)) for book, life in lives.items()}
 
 
-@settings(max_examples=5, phases=[Phase.generate])
+@pytest.mark.parametrize("curves", ["cme", "cme-spline"])
+@settings(max_examples=3, phases=[Phase.generate])
 @given(
     seed=st.integers(0, 2**32),
     first=st.sampled_from(FIRST_DAYS),
     restarts=st.sets(st.integers(1, 35), min_size=3, max_size=6),
-    curves=st.sampled_from(["cme", "cme-spline"]),
 )
-def test_a_finished_life_earns_its_cash_however_late_the_facts_come(seed, first, restarts, curves):
+def test_a_finished_life_earns_its_cash_however_late_the_facts_come(curves, seed, first, restarts):
     world, lives, sent = draw_desk(seed, first)
     closing, wrong = play(world, sent, restarts, curves)
     report = []
