@@ -162,3 +162,27 @@ def test_a_cancel_after_the_upgrade_takes_back_the_cash_that_release_1_counted()
         unbroken.book["cash_by_currency"]["USD"], abs=0.01
     )
     assert abs(run.book["explain"]["closed"]) > 1e6
+
+
+def format_2(name):
+    return (SAMPLES.with_name("format-2") / name).read_bytes().splitlines()
+
+
+def test_format_2_opens_at_what_was_published_and_goes_on_as_an_unbroken_run_does():
+    run, unbroken = Run("cme-spline"), Run("cme-spline").feed(*format_2("input.jsonl"))
+    run.state = dict(line.split(b"\t") for line in format_2("state.tsv"))
+    run.revaluer.restore(dict(run.state))
+    for each in (run, unbroken):
+        each.feed(NEXT_DAY, ending("cancel", "partly", 3, "other"))
+    for book, wanted in figures(unbroken).items():
+        assert figures(run)[book] == pytest.approx(wanted, abs=0.021)
+    published = [e for e in map(json.loads, format_2("output.jsonl")) if e["type"] == "book_pnl"]
+    for old in published:
+        new = run.last("book_pnl", book=old["book"])
+        assert new["ltd"] - new["pnl"] == pytest.approx(old["ltd"], abs=0.001)
+    assert len(published) == 2
+
+
+def test_events_recorded_with_format_2_fit_their_models():
+    for line in format_2("output.jsonl"):
+        assert OUTPUTS[json.loads(line)["type"]].model.model_validate_json(line, extra="forbid").seq
