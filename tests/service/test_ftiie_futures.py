@@ -68,6 +68,18 @@ def test_an_old_quote_keeps_its_spread_unless_it_sets_the_curve(curves, month):
     assert moved == pytest.approx(0 if sets_the_curve else 0.1, abs=0.005)
 
 
+def test_a_future_leaves_the_curve_after_a_day_with_no_quote_and_follows_the_swaps(curves):
+    name, swaps = "FTIIE.FUT.2026-06", quotes_for(curves, THURSDAY)
+    future = trade("f", product="ftiie_future", **TERMS | {"month": "2026-06"})
+    run = Run(curves).feed(*opening(curves, THURSDAY), quote(name, 92.8), future)
+    run.feed(*next_day(FRIDAY, THURSDAY), *next_day(FRIDAY + dt.timedelta(3), FRIDAY))
+    before = run.last("future_mark", instrument=name)["rate"]
+    run.restart().feed(*(quote(each, level + 0.1) for each, level in swaps.items()))
+    assert name not in run.last("curve", curve="FTIIE")["quotes"]
+    assert run.last("future_mark", instrument=name)["rate"] - before == pytest.approx(0.1, abs=0.01)
+    assert "old_quote" in run.book["warnings"]
+
+
 def test_snapshots_give_the_services_value(curves):
     months = {"2026-05": 92.98, "2026-06": 92.95, "2026-09": None}
     run = Run(curves).feed(

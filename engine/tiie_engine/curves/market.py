@@ -126,8 +126,10 @@ class FittedMarket:
     def left_out(self, curve: str) -> dict[str, str]:
         """Each of a curve's quotes that it does not use, and why."""
         planned = self.plan.left_out.get(curve, {}) if self.plan else {}
-        unfit = self.unfit.items()
-        return {**planned, **{q: why for q, why in unfit if self.curve_set.built_by(q) == curve}}
+        followers = (name for name in self.spreads if instrument(name).family.contract)
+        others = dict.fromkeys(followers, "was last quoted on an earlier day") | dict(self.unfit)
+        built_by = self.curve_set.built_by
+        return {**planned, **{q: why for q, why in others.items() if built_by(q) == curve}}
 
     @property
     def fitted_levels(self) -> dict[str, float]:

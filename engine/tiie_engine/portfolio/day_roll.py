@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.errors import InputError
 from tiie_engine.market.instruments import instrument
@@ -80,10 +81,21 @@ def _close_day(state: PortfolioState, dates: Dates, next_day: int) -> dict[str, 
     fixings = state.fixings.on(dates.today)
     state.closing = replace(market, levels=levels, fixings=fixings, spreads=spreads)
     state.dates = Dates(next_day, dates.today)
+    spreads = spreads | dict.fromkeys(_silent_on_the_curve(market, state.standing.old), 0.0)
     return {
         name: Closed(level, name not in suspects, state.official is not None, spreads.get(name))
         for name, level in levels.items()
     }
+
+
+def _silent_on_the_curve(market: FittedMarket, old: frozenset[str]) -> list[str]:
+    """Futures that a whole day has not quoted. From tomorrow they follow the swaps, if any.
+
+    As its month runs out, an old price would put all of its error on the few days that are left.
+    """
+    fitted = list(map(instrument, market.fitted_levels))
+    with_swaps = {quote.family.index for quote in fitted if quote.family.contract == "peso_swap"}
+    return [q.name for q in fitted if q.expiry and q.name in old and q.family.index in with_swaps]
 
 
 def _strike_book_balances(store: TradeStore, table: DailyPnlTable) -> None:
