@@ -17,6 +17,7 @@ from tests.support.portfolio import (
 )
 from tests.support.quantlib import Reference
 from tiie_engine import CurveError, CurveSet, Market, Scenario, SwapFuture
+from tiie_engine.dates.calendars import joint_calendar
 from tiie_engine.products import listed, series
 from tiie_engine.risk.crif import Risk, crif
 from tiie_engine.risk.margin import MarginRules, historical_moves, initial_margin
@@ -150,11 +151,14 @@ def test_swaps_flatten_every_rung_and_cost_nothing():
     )
 
 
+BANKS = joint_calendar(("MX",))
+
+
 def test_var_and_expected_shortfall_are_the_tail_of_history():
     """Rates rise by 1, 2, ..., 300 basis points, and the book loses 10 pesos on each."""
     name, rules = "FTIIE.OIS.26x1", MarginRules(horizon=1)
     history = {day: {name: 0.01 * day * (day + 1) / 2} for day in range(301)}
-    moves = historical_moves(history, [name], {name: 7.0}, rules)
+    moves = historical_moves(history, [name], {name: 7.0}, rules, BANKS)
     found = initial_margin(np.array([-10.0]), [name], moves, rules)
     assert (found.scenarios, found.var, found.expected_shortfall) == pytest.approx(
         (300, 2980, 2990)
@@ -162,10 +166,18 @@ def test_var_and_expected_shortfall_are_the_tail_of_history():
     assert initial_margin(np.array([10.0]), [name], moves, rules).var == 0
 
 
+def test_a_move_across_a_gap_in_the_history_is_skipped():
+    """Rates rise a basis point a day, and a year of closes is missing."""
+    name, closes = "FTIIE.OIS.26x1", [*range(20_000, 20_010), *range(20_375, 20_385)]
+    history = {day: {name: 0.01 * (day - 20_000)} for day in closes}
+    moves = historical_moves(history, [name], {}, MarginRules(), BANKS)
+    assert moves == pytest.approx(np.full((10, 1), 5))
+
+
 def test_spot_moves_by_ratio_over_the_horizon():
     history = {day: {"USDMXN.SPOT": level} for day, level in enumerate([10, 99, 11])}
     assert historical_moves(
-        history, ["USDMXN.SPOT"], {"USDMXN.SPOT": 20}, MarginRules(horizon=2)
+        history, ["USDMXN.SPOT"], {"USDMXN.SPOT": 20}, MarginRules(horizon=2), BANKS
     ) == pytest.approx(np.array([[2e4]]))
 
 
@@ -175,7 +187,7 @@ def test_too_little_history_gives_no_number_and_names_the_gap():
         day: {names[0]: 7 + math.sin(day)} | ({names[1]: 8.0} if day > 300 else {})
         for day in range(400)
     }
-    moves = historical_moves(history, names, {}, rules)
+    moves = historical_moves(history, names, {}, rules, BANKS)
     found = initial_margin(np.array([10.0, 10.0]), names, moves, rules)
     assert (found.var, found.expected_shortfall) == (None, None)
     assert (

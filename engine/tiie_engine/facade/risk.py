@@ -107,7 +107,10 @@ class RiskView:
     ) -> list[BookMargin]:
         exposure, figures = self._exposure, self.figures
         market, ladder, opening = exposure.market, exposure.ladder, figures.opening_npv
-        moves = margin.historical_moves(past.levels, exposure.quotes, market.levels, rules)
+        calendar = market.conventions.calendar()
+        moves = margin.historical_moves(
+            past.levels, exposure.quotes, market.levels, rules, calendar
+        )
         variation = to_centavo(figures.npv - opening + figures.futures_settled)
         # The book holds yesterday's NPV as collateral, and owes interest on it.
         rate = margin.margin_interest_rate(market.fixings, past.last_close, market.today)

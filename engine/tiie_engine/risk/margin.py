@@ -11,11 +11,13 @@ import numpy as np
 
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.fit import Levels
+from tiie_engine.dates.calendars import Calendar
 from tiie_engine.market.families import FX_RATE, PRICE
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.instruments import instrument
 
 _IMMATERIAL = 0.001  # of a book's gross ladder: a bucket this small may lack history
+_MOST_CLOSES_MISSED = 2  # in one move, since a source may follow another country's holidays
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,16 +43,26 @@ class PastCloses:
 
 
 def historical_moves(
-    history: Mapping[int, Levels], quotes: list[str], levels: Levels, rules: MarginRules
+    history: Mapping[int, Levels],
+    quotes: list[str],
+    levels: Levels,
+    rules: MarginRules,
+    calendar: Calendar,
 ) -> Floats:
     """Overlapping moves over the horizon, in ladder bumps: one row a scenario, NaN where unknown.
 
-    Rates move by differences; spot and prices by ratios.
+    Rates move by differences; spot and prices by ratios. A move across a gap in the history took
+    longer than the horizon, and is skipped.
     """
-    days = sorted(history)[-rules.lookback - rules.horizon :]
-    closes = np.array([[history[day].get(name, np.nan) for name in quotes] for day in days], float)
-    closes = closes.reshape(len(days), len(quotes))
-    earlier, later = closes[: -rules.horizon], closes[rules.horizon :]
+    days = np.array(sorted(history), int)
+    starts, ends = days[: -rules.horizon], days[rules.horizon :]
+    in_time = ends <= calendar.advance(starts, rules.horizon + _MOST_CLOSES_MISSED)
+    earlier, later = (
+        np.array(
+            [[history[day].get(name, np.nan) for name in quotes] for day in each.tolist()], float
+        ).reshape(len(each), len(quotes))
+        for each in (starts[in_time][-rules.lookback :], ends[in_time][-rules.lookback :])
+    )
     moves: Floats = later - earlier
     for k, name in enumerate(quotes):
         kind = instrument(name).kind
