@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiie_engine.facade import one_by_one
+from tiie_engine.products.bonds import Bond
 from tiie_service.events.envelope import Record
 from tiie_service.events.topics import partition_for
 from tiie_service.publishing.books import book_fields
@@ -175,10 +176,12 @@ class _Truth:
         return _close(event["dv01"], [wanted.get(each, 0) for each in event["trade_id"]], _CENTAVO)
 
     def margin(self, event):
-        book = self._book(event)
+        book, rows = self._book(event), self.pnl.rows_of(self.pnl.book_number(event["book"]))
+        bonds = rows[[isinstance(self.pnl.trade(row).terms, Bond) for row in rows]]
+        theirs = self.pnl.trade_figures(bonds)
         return _close(
             event["variation_margin"] - event["futures_settled"],
-            book["npv"] - book["opening_npv"],
+            book["npv"] - book["opening_npv"] - np.nansum(theirs.npv - theirs.opening_npv),
             _ROUNDINGS,
         )
 

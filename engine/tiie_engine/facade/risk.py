@@ -16,6 +16,7 @@ from tiie_engine.pricing.npv import price
 from tiie_engine.pricing.weights import Matrix
 from tiie_engine.products.base import Product, require_choice
 from tiie_engine.risk import margin
+from tiie_engine.risk.derivatives import Derivatives
 from tiie_engine.risk.exposure import Exposure
 from tiie_engine.risk.hedging import Hedge, hedge
 from tiie_engine.risk.market_split import MarketSplit, split_market
@@ -46,6 +47,7 @@ class RiskView:
     _exposure: Exposure
     _markets: AttributionMarkets | None
     _trades: _Trades | None = None
+    _derivatives: Derivatives | None = None  # None in the view of one trade
 
     @staticmethod
     def of_books(table: DailyPnlTable, *, by_trade: bool) -> "RiskView":
@@ -54,7 +56,9 @@ class RiskView:
             rows = list(map(table.books.rows_of, range(len(table.books))))
             reported = status.current & status.reported
             trades = _Trades(table.matrix, table.ids, status.priced.copy(), reported, rows)
-        return RiskView(book_figures(table), Exposure.of_books(table), table.markets, trades)
+        figures, whole = book_figures(table), Exposure.of_books(table)
+        derivatives = Derivatives.of_books(table, whole, figures)
+        return RiskView(figures, whole, table.markets, trades, derivatives)
 
     @staticmethod
     def of_trade(table: DailyPnlTable, row: int) -> "RiskView":
@@ -73,6 +77,11 @@ class RiskView:
     def ladder(self) -> Floats:
         """By book and quote, the change in NPV for one bump of the quote."""
         return self._exposure.ladder
+
+    def margined_ladder(self) -> Floats:
+        """The same for derivatives alone."""
+        assert self._derivatives, "only books are margined"
+        return self._derivatives.ladder
 
     def dv01(self) -> Floats:
         return self._exposure.dv01
@@ -105,13 +114,14 @@ class RiskView:
     def margins(
         self, books: Sequence[int], past: margin.PastCloses, rules: margin.MarginRules
     ) -> list[BookMargin]:
-        exposure, figures = self._exposure, self.figures
-        market, ladder, opening = exposure.market, exposure.ladder, figures.opening_npv
+        assert self._derivatives, "only books are margined"
+        exposure, margined = self._exposure, self._derivatives
+        market, ladder, opening = exposure.market, margined.ladder, margined.opening_npv
         calendar = market.conventions.calendar()
         moves = margin.historical_moves(
             past.levels, exposure.quotes, market.levels, rules, calendar
         )
-        variation = to_centavo(figures.npv - opening + figures.futures_settled)
+        variation = to_centavo(margined.npv - opening + self.figures.futures_settled)
         # The book holds yesterday's NPV as collateral, and owes interest on it.
         rate = margin.margin_interest_rate(market.fixings, past.last_close, market.today)
         estimated = "FTIIE" in market.fixings.estimates
@@ -120,7 +130,9 @@ class RiskView:
             BookMargin(
                 float(variation[book]),
                 float(interest[book]),
-                margin.initial_margin(ladder[book], exposure.quotes, moves, rules),
+                margin.NOTHING_PRICED
+                if margined.unpriced[book] and not ladder[book].any()
+                else margin.initial_margin(ladder[book], exposure.quotes, moves, rules),
                 bool(estimated and interest[book] and not np.isnan(interest[book])),
             )
             for book in books

@@ -54,6 +54,19 @@ class Weights:
             np.add.at(result, self.recent["line"], moved)
         return result
 
+    def without(self, matrix: Matrix, lines: Ints) -> "Weights":
+        """With each row of `matrix` taken out of its line again."""
+        taken = _entries(matrix, lines, np.full(len(lines), -1.0))
+        return Weights(self.lines, self.summed, np.concatenate([self.recent, taken]))
+
+
+def _entries(matrix: Matrix, lines: Ints, signs: Floats) -> Table:
+    rows = np.repeat(np.arange(len(lines)), np.diff(matrix.indptr))
+    keep = np.flatnonzero(signs[rows])
+    rows = rows[keep]
+    weights = matrix.data[keep] * signs[rows]
+    return table(_ENTRY, len(keep), line=lines[rows], position=matrix.indices[keep], weight=weights)
+
 
 class GrowingWeights:
     def __init__(self) -> None:
@@ -63,18 +76,7 @@ class GrowingWeights:
 
     def add(self, matrix: Matrix, lines: Ints, signs: Floats) -> None:
         """Add each row of `matrix` to a line, times its sign. A sign of zero leaves the row out."""
-        rows = np.repeat(np.arange(len(lines)), np.diff(matrix.indptr))
-        keep = np.flatnonzero(signs[rows])
-        rows = rows[keep]
-        self._recent.extend(
-            table(
-                _ENTRY,
-                len(keep),
-                line=lines[rows],
-                position=matrix.indices[keep],
-                weight=matrix.data[keep] * signs[rows],
-            )
-        )
+        self._recent.extend(_entries(matrix, lines, signs))
         if len(self._recent) >= _FOLD_AT:
             self._fold()
 

@@ -32,11 +32,12 @@ class Facts(Columns):
     changed: Bools  # whether an event has changed it since its balance was struck
     since: Ints  # the last close for which that balance holds; zero if it has none
     last_day: Ints  # of its last cash
-    bond_on_swap_curve: Bools  # whether it is one, with flows still to come
+    margined: Bools  # whether it is a derivative
+    bond_on_swap_curve: Bools  # whether it is such a bond, with flows still to come
 
     @staticmethod
     def zeros(count: int) -> "Facts":
-        types = (np.int32, np.int32, np.int8, bool, bool, np.int32, np.int32, bool)
+        types = (np.int32, np.int32, np.int8, bool, bool, np.int32, np.int32, bool, bool)
         return Facts(*(np.zeros(count, each) for each in types))
 
     @property
@@ -112,6 +113,7 @@ class Rows(Columns):
         facts.since[:] = since
         facts.changed[:] = np.array([record.changed for record in records]) > since
         facts.on_the_books[:] = [record.state in _ON_THE_BOOKS for record in records]
+        facts.margined[:] = [not each.terms or each.terms.is_derivative for each in records]
         facts.group[facts.changed & ~facts.on_the_books] = Group.CLOSED
         facts.group[since == 0] = Group.NEW
         for k in np.flatnonzero((since > 0) & (since < last_close)).tolist():

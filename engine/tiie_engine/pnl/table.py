@@ -156,8 +156,9 @@ class DailyPnlTable:
         last_close = self.markets.closing.today if self.markets else 0
         rows = Rows.describing(records, self.store.balances[np.array(slots)], last_close)
         rows.facts.slot[:], rows.facts.last_day[:] = slots, trades.last_days()
-        for k in np.unique(trades.flows["row"][trades.flows["pay"] > self.market.today]).tolist():
-            if rows.facts.on_the_books[k] and (terms := records[k].terms):
+        live = rows.facts.on_the_books & (rows.facts.last_day > self.market.today)
+        for k in np.flatnonzero(live & ~rows.facts.margined).tolist():
+            if terms := records[k].terms:
                 rows.facts.bond_on_swap_curve[k] = terms.is_bond_on_swap_curve
         rows.facts.book[:] = [self.books.numbers[record.book] for record in records]
         self._value(rows, records, trades)

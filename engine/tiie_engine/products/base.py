@@ -105,6 +105,7 @@ class Product:
     """
 
     product: ClassVar[str]
+    is_derivative: ClassVar[bool] = True  # only those are margined
 
     fee: float = 0.0
     fee_date: date | None = None

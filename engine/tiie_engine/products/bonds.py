@@ -38,6 +38,7 @@ class Bond(Product):
 
     markings: ClassVar[tuple[Marking, ...]] = ("curve", "price", "yield")
     in_udis: ClassVar[bool] = False
+    is_derivative = False
 
     side: Direction
     titles: int

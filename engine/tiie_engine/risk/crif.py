@@ -31,10 +31,7 @@ class Risk(NamedTuple):
 
 
 def crif(ladder: Mapping[str, float], spot: float | None, today: date) -> dict[Risk, float]:
-    """Pesos per basis point, shared linearly between the two nearest tenors; FX per 1%.
-
-    Bonds marked by their own quote are not derivatives, and are left out.
-    """
+    """Pesos per basis point, shared linearly between the two nearest tenors; FX per 1%."""
     risks: dict[Risk, float] = defaultdict(float)
     for name, amount in ladder.items():
         quote = instrument(name)

@@ -36,6 +36,9 @@ class InitialMargin:
     reason: str | None = None  # why there is no number
 
 
+NOTHING_PRICED = InitialMargin(0, reason="none of its derivatives that bear risk is priced")
+
+
 @dataclass(frozen=True, slots=True)
 class PastCloses:
     levels: Mapping[int, Levels]  # by day

@@ -89,9 +89,10 @@ class RiskJob:
                 "initial_margin": estimate | {"method": "historical, by ladder"} | asdict(rules),
             }
             head = self._head(book)
+            warned = set(head["warnings"]) - {"bond_on_swap_curve"}  # bonds are not margined
             if margin.interest_is_estimated:
-                warned = {*head["warnings"], "estimated_fixing"}
-                head["warnings"] = [code for code in WARNINGS if code in warned]
+                warned.add("estimated_fixing")
+            head["warnings"] = [code for code in WARNINGS if code in warned]
             yield draft("margin", self._names[book], head | fields)
 
     def _trades(self, books: list[int]) -> Iterator[Draft]:

@@ -22,9 +22,11 @@ _NO_RISK: dict[str, Cell] = {
 }
 
 
-def _ladders(context: ReportContext) -> Iterator[tuple[str, dict[str, float]]]:
+def _ladders(
+    context: ReportContext, *, margined: bool = False
+) -> Iterator[tuple[str, dict[str, float]]]:
     for task in context.tasks:
-        ladder = task.risk.ladder()
+        ladder = task.risk.margined_ladder() if margined else task.risk.ladder()
         for book, k in task.books.items():
             yield book, dict(zip(task.risk.quotes, ladder[k].tolist(), strict=True))
 
@@ -62,7 +64,7 @@ def crif_table(context: ReportContext, usdmxn: float | None) -> Table:
         "AmountUSD",
     ]
     table = Table("CRIF", columns)
-    for book, ladder in _ladders(context):
+    for book, ladder in _ladders(context, margined=True):
         for risk, amount in crif(ladder, spot, context.date).items():
             if round(amount, 2):
                 table.rows.append(
