@@ -163,6 +163,9 @@ class _Truth:
         wanted = next(mark for mark in marks if mark.instrument == event["instrument"])
         return _close(event["theoretical_rate"], wanted.theoretical_rate, 1e-9)
 
+    def bond_mark(self, event):
+        return event["level"] == self.market.levels.get(event["instrument"])
+
     def close(self, event):
         return event["levels"] == self.portfolio.levels()
 
