@@ -10,8 +10,15 @@ demo: install
 
 install: .venv/.installed
 
+# Tests that start a broker or a browser have timeouts, so they get the machine to themselves.
+NO_SERVERS := tests/engine tests/service tests/files
 test: .venv/.dev
+ifdef ARGS
 	$(BIN)/pytest $(ARGS)
+else
+	$(BIN)/pytest --numprocesses auto --dist worksteal $(NO_SERVERS)
+	$(BIN)/pytest $(addprefix --ignore ,$(NO_SERVERS))
+endif
 
 lint: .venv/.dev
 	$(BIN)/ruff check
