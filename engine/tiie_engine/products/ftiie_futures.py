@@ -5,12 +5,13 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.jacobian import MarketJacobian
-from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.market import FittedMarket, Unfixed
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.errors import require
 from tiie_engine.market.conventions import Conventions
@@ -60,6 +61,10 @@ class FtiieSeries(ListedSeries):
         return np.array([start]), np.array([end])
 
     @cached_property
+    def _unfixed(self) -> WeakKeyDictionary[Fixings, dict[int, Unfixed]]:
+        return WeakKeyDictionary()
+
+    @cached_property
     def _points_a_unit(self) -> float:
         """Points of price for each unit of interest over the period."""
         start, end = instrument(self.name).accrual
@@ -73,7 +78,12 @@ class FtiieSeries(ListedSeries):
         return round(100 - level, 10)
 
     def theoretical_level(self, market: FittedMarket) -> float:
-        return 100 + self._points_a_unit * float(market.interest("FTIIE", *self._period)[0])
+        # Fixings change a few times a day and the curve on every tick, so this is worth keeping.
+        known = self._unfixed.setdefault(market.fixings, {})
+        if market.today not in known:
+            known[market.today] = market.unfixed("FTIIE", *self._period)
+        interest = known[market.today].interest(market.projection("FTIIE"))
+        return 100 + self._points_a_unit * float(interest[0])
 
     def theoretical_sensitivities(self, jacobian: MarketJacobian) -> Floats:
         moved: Floats = jacobian.of_interest("FTIIE", *self._period)[0]
