@@ -185,7 +185,7 @@ class _Truth:
         return _close(
             event["variation_margin"] - event["futures_settled"],
             book["npv"] - book["opening_npv"] - np.nansum(theirs.npv - theirs.opening_npv),
-            _ROUNDINGS,
+            _ROUNDINGS + _CENTAVO * len(bonds),  # each bond's two figures are rounded here
         )
 
 
