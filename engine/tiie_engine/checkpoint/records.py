@@ -64,6 +64,8 @@ def dump_trade(record: TradeRecord) -> Stored:
         stored["as_of"] = record.as_of
     if record.ex_coupon:
         stored["ex_coupon"] = True
+    if record.account:
+        stored["account"] = record.account
     if record.opening_npv is not None:
         stored["opening_npv"] = record.opening_npv
     if record.earlier_terms:
@@ -103,6 +105,8 @@ def load_trade(book: str, trade_id: str, stored: Stored) -> TradeRecord:
         ex_coupon=stored.get("ex_coupon", False),
         ended=stored.get("ended"),
     )
+    if account := stored.get("account"):
+        record.account = shared(account)
     if earlier := stored.get("earlier_terms"):
         record.earlier_terms = tuple(
             EarlierTerms(each["until"], load_terms(each["terms"])) for each in earlier

@@ -40,6 +40,10 @@ class TradeView:
         return self._record.trade_id
 
     @property
+    def account(self) -> str | None:
+        return self._record.account
+
+    @property
     def version(self) -> int:
         return self._record.version
 

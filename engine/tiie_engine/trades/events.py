@@ -21,6 +21,7 @@ class Booking(TradeEvent):
     terms: Product
     opening_npv: float | None = None
     ex_coupon: bool | None = None
+    account: str | None = None  # empty takes it out of its account
 
 
 @dataclass(slots=True)

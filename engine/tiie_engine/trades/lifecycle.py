@@ -108,15 +108,22 @@ def _book(held: TradeRecord | None, event: Booking, when: When) -> TradeRecord:
         when.today,
         opening_npv=inherited,
         ex_coupon=bool(event.ex_coupon),
+        account=event.account or None,
     )
 
 
 def _amend(held: TradeRecord, event: Booking, when: When) -> TradeRecord:
     """What was paid before its day stands. Parts that have been unwound stay so."""
     record = replace(held, state=State.LIVE, terms=event.terms, earlier_terms=(), ended=None)
+    record.account = _account_after(held, event)
     if not (event.terms.amends_from_start or record.counts_its_purchase):
         record.earlier_terms = _terms_before(held, event, when)
     return record
+
+
+def _account_after(held: TradeRecord, event: Booking) -> str | None:
+    """A source that knows nothing of accounts must not take a trade out of its netting set."""
+    return held.account if event.account is None else event.account or None
 
 
 def _amend_unwound(held: TradeRecord, event: Booking, when: When) -> TradeRecord:
@@ -281,7 +288,8 @@ def _says_the_same(held: TradeRecord, event: TradeEvent, *, is_new: bool) -> boo
         case Booking() if not unwind and held.state is not State.CANCELLED:
             same_opening = event.opening_npv in (None, held.opening_npv or 0)
             same_start = same_opening and event.ex_coupon in (None, held.ex_coupon)
-            return held.terms in (None, event.terms) and (same_start or not is_new)
+            same_account = _account_after(held, event) == held.account
+            return held.terms in (None, event.terms) and same_account and (same_start or not is_new)
         case Unwinding() if unwind:
             same_day = not event.settles or to_day(event.settles) == unwind.settles
             return same_day and (event.cash, event.fraction) == (unwind.cash, unwind.fraction)

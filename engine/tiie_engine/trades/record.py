@@ -50,6 +50,7 @@ class TradeRecord:
     as_of: int | None = None  # the day on which this version said that it should have
     opening_npv: float | None = None  # its last official value before its first day
     ex_coupon: bool = False  # whether its first day's coupon is the previous holder's
+    account: str | None = None  # the netting set or clearing account
     earlier_terms: tuple[EarlierTerms, ...] = ()  # the oldest first
     unwinds: tuple[Unwind, ...] = ()  # likewise
     ended: int | None = None  # once it is not live: the day after which it pays nothing

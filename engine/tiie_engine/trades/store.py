@@ -34,6 +34,7 @@ class TradeStore:
         self._unsaved = defaultdict[str, set[str]](set)  # ids by book, since the last checkpoint
         self._new_balances = False
         self.book_balances: dict[str, BookBalance] = {}
+        self.has_accounts = False  # whether any trade here has had one
         self.with_balances = 0  # how many trades have had a value at some close
 
     def __len__(self) -> int:
@@ -89,6 +90,8 @@ class TradeStore:
         if (slot := slots.get(record.trade_id)) is None:
             slot = slots[record.trade_id] = self._free.pop() if self._free else self._new_slot()
         self._records[slot] = record
+        if record.account or (record.previous and record.previous.account):
+            self.has_accounts = True
         if record.ended:
             self._ended.add(slot)
         else:

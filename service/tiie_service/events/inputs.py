@@ -22,7 +22,8 @@ from tiie_engine.facade import (
     instrument,
 )
 
-Name = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]*$")]
+NameOrEmpty = Annotated[str, Field(max_length=128, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Name = Annotated[NameOrEmpty, Field(min_length=1)]
 Date = Annotated[dt.date, Field(ge=EARLIEST, le=LATEST)]
 ValuationDate = Annotated[dt.date, Field(ge=dt.date(1990, 1, 1), le=dt.date(2100, 12, 31))]
 Money = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)]
@@ -217,6 +218,9 @@ class Trade(BookEvent):
     product: str
     opening_npv: Money | None = None
     ex_coupon: bool | None = Field(None, description="Its first day's coupon is not ours")
+    account: NameOrEmpty | None = Field(
+        None, description="The netting set. An amendment without one keeps it; empty leaves it"
+    )
 
     def command(self) -> TradeEvent:
         return Booking(
@@ -227,6 +231,7 @@ class Trade(BookEvent):
             self.terms(),
             self.opening_npv,
             self.ex_coupon,
+            self.account,
         )
 
     def terms(self) -> engine.Product:
