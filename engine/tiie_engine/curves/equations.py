@@ -20,7 +20,7 @@ from tiie_engine.dates.schedules import (
     monthly_dates,
     schedule_28d,
 )
-from tiie_engine.market.conventions import FX_CENTRES, INDICES, Index
+from tiie_engine.market.conventions import FX_CENTRES, INDICES, Conventions, Index
 from tiie_engine.market.currencies import SPOT
 from tiie_engine.market.families import Contract
 from tiie_engine.market.fixings import Fixings
@@ -195,23 +195,25 @@ def future_rate(
     ]
 
 
+def fx_swap_days(term: str, today: int, conventions: Conventions) -> tuple[int, int]:
+    """Its near and far dates."""
+    calendar, spot = conventions.calendar(*FX_CENTRES), conventions.fx_spot(today)
+    tomorrow = calendar.advance(today, 1)
+    if term in ("ON", "TN"):
+        return (today, tomorrow) if term == "ON" else (tomorrow, spot)
+    return spot, money_market_end(spot, term, calendar)
+
+
 def _fx_swap(quote: Instrument, context: Context) -> _Made:
     """Parity between a near and a far date, whose rates are spot plus or minus points."""
-    calendar, spot = (
-        context.calendar(*FX_CENTRES),
-        context.curve_set.conventions.fx_spot(context.today),
-    )
-    tomorrow = calendar.advance(context.today, 1)
+    near, far = fx_swap_days(quote.term, context.today, context.curve_set.conventions)
     at_spot = {context.needs(SPOT): 1.0}
     if quote.term == "ON":
-        near, far = context.today, tomorrow
         far_rate = {**at_spot, context.needs("USDMXN.FWD.TN"): -1e-4}
         near_rate = {**far_rate, quote.name: -1e-4}
     elif quote.term == "TN":
-        near, far = tomorrow, spot
         near_rate, far_rate = {**at_spot, quote.name: -1e-4}, at_spot
     else:
-        near, far = spot, money_market_end(spot, quote.term, calendar)
         near_rate, far_rate = at_spot, {**at_spot, quote.name: 1e-4}
     pesos, dollars = context.curve_set.discount["MXN"], context.curve_set.discount["USD"]
     return far, [

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,6 +30,12 @@ from tiie_engine.market.instruments import instrument
 _MOST_UNFIT = 3
 
 
+class Projection(Protocol):
+    """A curve, or one in many scenarios."""
+
+    def growth(self, start: Ints, end: Ints) -> Floats: ...
+
+
 class Unfixed(NamedTuple):
     """Floating periods, as far as fixings decide them. Days count from today."""
 
@@ -38,11 +44,15 @@ class Unfixed(NamedTuple):
     last: Ints  # to this one; both are zero if nothing is left
     principal: Floats  # 1, but for a period that is longer or shorter than its index's term
 
-    def interest(self, projection: Curve) -> Floats:
+    def interest(self, projection: Projection) -> Floats:
         interest = projection.growth(self.first, self.last)
-        interest *= self.grown
-        interest -= self.principal
+        by_period = interest.T  # whether or not there is an axis of scenarios
+        by_period *= self.grown
+        by_period -= self.principal
         return interest
+
+    def of(self, periods: Ints) -> "Unfixed":
+        return Unfixed(*(column[periods] for column in self))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)

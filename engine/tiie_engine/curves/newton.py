@@ -17,6 +17,7 @@ from tiie_engine.curves.curve import Curve, max_day_for
 from tiie_engine.curves.equations import Equation, Terms
 from tiie_engine.curves.fit import Curves, Fit, Levels, Sensitivities
 from tiie_engine.curves.interpolation import interpolate
+from tiie_engine.curves.stack import CurveStack
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import SPAN
 from tiie_engine.errors import CurveError, UnfitQuoteError
@@ -28,6 +29,8 @@ from tiie_engine.market.instruments import instrument
 _SMALL_STEP = 2e-9
 _ROUNDING = 2e-15
 _MOST_STEPS = 60
+_SCENARIOS_AT_ONCE = 64  # few enough for their products to stay in the processor's cache
+_SETTLED = 1e-12  # a step of `fit_many`, which converges only linearly
 _FACTORS = 4
 _ABSURD = 5.0  # percentage points from the median of its family
 
@@ -157,6 +160,64 @@ class NewtonBuilder:
         return Fit(
             self, levels, upstream, curves, partial(self._propagate, weights, known, solved, curves)
         )
+
+    def fit_many(
+        self,
+        levels: Mapping[str, Floats],
+        upstream: Mapping[str, CurveStack],
+        base: Fit,
+        breathe: Callable[[], None],
+    ) -> dict[str, Floats]:
+        """By curve, the logs at its pillars in each scenario; NaN where the search did not settle.
+
+        Every scenario borrows the Jacobian of `base`, so none has a system of its own to solve.
+        """
+        count, start = len(levels[self.quotes[0]]), self._warm(base)
+        scales = np.array([np.ones(count), *(levels[name] for name in self.quotes)])
+        at_base = np.array([1.0, *(base.levels[name] for name in self.quotes)])
+        weights = (self._belongs * at_base[self._row_scale]) @ self._weights
+        exponents, bends, sources = self._from_stacks(upstream, count)
+        known = self._from_upstream(lambda n: base.upstream[n].daily_log)[0] if self.needs else 0
+        jacobian = (weights * np.exp(self._exponents @ start + known)) @ self._exponents
+        # A column of the Jacobian grows with the discount factors about its pillar, and so does
+        # its diagonal entry. That is cheap to find, and corrects most of the borrowing.
+        diagonal = weights * self._exponents.T / np.diag(jacobian)[:, None]
+        sums, inverse = np.vstack([self._weights, diagonal]), np.linalg.inv(jacobian)
+        exponents, rows = np.hstack([self._exponents, exponents]), len(self._weights)
+        unknowns = np.vstack([np.repeat(start[:, None], count, axis=1), sources])
+        solved, searching = unknowns[: len(start)], np.arange(count)
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_STEPS):
+                sizes = np.empty(len(searching))
+                for first in range(0, len(searching), _SCENARIOS_AT_ONCE):
+                    breathe()
+                    some = searching[(batch := slice(first, first + _SCENARIOS_AT_ONCE))]
+                    summed = sums @ np.exp(exponents @ unknowns[:, some])
+                    residual = self._belongs @ (summed[:rows] * scales[:, some][self._row_scale])
+                    step = inverse @ residual / summed[rows:]
+                    solved[:, some] -= step
+                    sizes[batch] = np.abs(step).max(axis=0)
+                solved[:, searching[~(sizes < 1)]] = np.nan
+                if not len(searching := searching[(sizes > _SETTLED) & (sizes < 1)]):
+                    break
+        solved[:, searching] = np.nan
+        shapes = {name: bend @ sources for name, bend in bends.items()}
+        return {name: self._at_pillars(name, solved, shapes) for name in self.names}
+
+    def _from_stacks(
+        self, upstream: Mapping[str, CurveStack], count: int
+    ) -> tuple[Floats, dict[str, Floats], Floats]:
+        """As `_from_upstream`, for a unit on each of their pillars; then those pillars' logs."""
+        if not upstream:
+            return np.zeros((len(self._exponents), 0)), {}, np.zeros((0, count))
+        sources = np.vstack([each.log_discounts for each in upstream.values()])
+        daily, before = {}, 0
+        for name, each in upstream.items():
+            assert each.basis is not None, "its interpolation must be linear"
+            after = len(sources) - before - len(each.log_discounts)
+            daily[name] = np.pad(each.basis, [(0, 0), (before, after)])
+            before += len(each.log_discounts)
+        return *self._from_upstream(daily.__getitem__), sources
 
     def _out_of_reach(self, products: Bools) -> CurveError:
         first = self._equations[self._row_equation[self._weights[:, products].any(axis=1)].min()]

@@ -141,6 +141,12 @@ class CurveSet:
         )
         return replace(self, conventions=conventions)
 
+    @property
+    def collateral_currency(self) -> str:
+        """Dollars if pesos are discounted on a curve that FX and basis swaps imply; else pesos."""
+        spec = self.curves.get(self.discount.get("MXN", ""), CurveSpec())
+        return "USD" if any("USD" in FAMILIES[each].discounts for each in spec.quotes) else "MXN"
+
     def built_by(self, quote: str) -> str | None:
         """The curve whose families include this quote's, if there is one."""
         for name, spec in self.curves.items():

@@ -12,6 +12,7 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket, Unfixed
+from tiie_engine.curves.scenario_markets import ScenarioMarkets
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
@@ -31,6 +32,9 @@ class Block(Protocol):
     def values(self, market: FittedMarket) -> Floats: ...
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats: ...
+
+    def under(self, markets: ScenarioMarkets, wanted: Ints) -> Floats:
+        """The values of some of its units in each scenario. `wanted` are positions, in order."""
 
     def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
         """Why the unit at `position` is NaN; None if it is another block's."""
@@ -81,6 +85,22 @@ class Coupons:
     def values(self, market: FittedMarket) -> Floats:
         return self.amounts(market) * self._discounts(market)
 
+    def amounts_under(self, markets: ScenarioMarkets, which: Ints) -> Floats:
+        """`which` count among its own periods."""
+        assert self.index, "a fixed flow is 1 in every scenario"
+        unfixed = self._projected(self.index, markets.base).of(which)
+        return unfixed.interest(markets.projection(self.index))
+
+    def under(self, markets: ScenarioMarkets, wanted: Ints) -> Floats:
+        which = np.searchsorted(self.positions, wanted)
+        waits = self.periods.pay[which] - markets.base.today
+        values = markets.discount(self.currency).discount(waits)
+        if self.currency != "MXN":
+            values *= markets.fx_rate(self.currency)
+        if self.index:
+            values *= self.amounts_under(markets, which)
+        return values
+
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         market = jacobian.market
         values = self.values(market)
@@ -130,6 +150,10 @@ class Securities:
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         return np.array([security.sensitivities(jacobian) for security in self.securities])
 
+    def under(self, markets: ScenarioMarkets, wanted: Ints) -> Floats:
+        which = np.searchsorted(self.positions, wanted).tolist()
+        return np.array([self.securities[k].prices(markets) for k in which])
+
     def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
         found = np.flatnonzero(self.positions == position).tolist()
         if not found:
@@ -153,6 +177,9 @@ class Peso:
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         return np.zeros((1, jacobian.width))
+
+    def under(self, markets: ScenarioMarkets, wanted: Ints) -> Floats:
+        return np.ones((1, markets.count))
 
     def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
         return None

@@ -9,12 +9,14 @@ missing fixing touches only the swaps that need it.
 """
 
 from collections.abc import Hashable
+from itertools import pairwise
 
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.scenario_markets import ScenarioMarkets
 from tiie_engine.dates.calendars import Roll
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.dates.schedules import Schedule, schedule_28d
@@ -79,6 +81,27 @@ class LegSums:
         values = self._accrual * jacobian.market.discount("MXN").discount(self._wait)
         annuity = jacobian.of_log_discount("MXN", self._wait, values)
         return self._summed(annuity, self._floating.sensitivities(jacobian))
+
+    def under(self, markets: ScenarioMarkets, wanted: Ints) -> Floats:
+        """Only the days of a lap that are wanted are summed, and only as far as they are."""
+        leg, place = np.divmod(wanted - self.annuities_at, self._days)
+        lap, day = np.divmod(place - PERIOD, PERIOD)  # of the last period in each sum
+        used = np.bincount(day, minlength=PERIOD) > 0
+        laps = lap.max() + 1
+        periods = (PERIOD * np.arange(laps)[:, None] + np.flatnonzero(used)).ravel()
+        annuity = markets.discount("MXN").discount(self._wait[periods])
+        floating = self._floating.amounts_under(markets, periods)
+        floating *= annuity
+        floating[np.isin(periods[: _LAPS_BEGUN * PERIOD], self._begun).nonzero()] = 0
+        annuity *= self._accrual[periods, None]
+        values = np.empty((len(wanted), markets.count))
+        rows, annuities = lap * used.sum() + (np.cumsum(used) - 1)[day], (leg == 0).sum()
+        for flows, own in ((annuity, slice(annuities)), (floating, slice(annuities, None))):
+            by_lap = flows.reshape(laps, -1)
+            for before, this in pairwise(by_lap):  # several times quicker than cumsum, when wide
+                this += before
+            flows.take(rows[own], axis=0, out=values[own], mode="clip")
+        return values
 
     def why_unpriced(self, position: int, market: FittedMarket) -> str | None:
         if not 0 <= position - self.annuities_at < self.size:

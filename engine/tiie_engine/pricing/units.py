@@ -14,7 +14,7 @@ from tiie_engine.dates.days import SPAN
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.pricing.blocks import Block, Coupons, Peso, Securities
 from tiie_engine.pricing.leg_sums import LegSums
-from tiie_engine.products.security import Security
+from tiie_engine.products.security import Security, SettledDaily
 
 PESO = 0  # the position of the unit that is always worth 1
 
@@ -73,6 +73,16 @@ class UnitValues:
                 self.values[block.positions] = block.values(market)
                 self.changed |= 1 << k
         self.priced = np.isfinite(self.values).tobytes()  # which units have a value, for comparing
+
+    def to_settlement(self) -> Floats:
+        """What each unit gains if futures are valued at their settlement prices, and not marks."""
+        gains, market = np.zeros(self.units.size), self.market
+        for block in (each for each in self.units.blocks if isinstance(each, Securities)):
+            for security, position in zip(block.securities, block.positions, strict=True):
+                if isinstance(security, SettledDaily) and security.expiry >= market.today:
+                    price = security.price_at(security.settlement_level(market), market.conventions)
+                    gains[position] = price - self.values[position]
+        return np.nan_to_num(gains)
 
 
 class UnitCatalog:

@@ -12,6 +12,7 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket, Unfixed
+from tiie_engine.curves.scenario_markets import ScenarioMarkets
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.errors import require
 from tiie_engine.market.conventions import Conventions
@@ -77,13 +78,23 @@ class FtiieSeries(ListedSeries):
     def as_rate(self, level: float) -> float:
         return round(100 - level, 10)
 
-    def theoretical_level(self, market: FittedMarket) -> float:
+    def _unfixed_on(self, market: FittedMarket) -> Unfixed:
         # Fixings change a few times a day and the curve on every tick, so this is worth keeping.
         known = self._unfixed.setdefault(market.fixings, {})
         if market.today not in known:
             known[market.today] = market.unfixed("FTIIE", *self._period)
-        interest = known[market.today].interest(market.projection("FTIIE"))
+        return known[market.today]
+
+    def theoretical_level(self, market: FittedMarket) -> float:
+        interest = self._unfixed_on(market).interest(market.projection("FTIIE"))
         return 100 + self._points_a_unit * float(interest[0])
+
+    def theoretical_levels(self, markets: ScenarioMarkets) -> Floats:
+        interest: Floats = self._unfixed_on(markets.base).interest(markets.projection("FTIIE"))[0]
+        return 100 + self._points_a_unit * interest
+
+    def unrounded_prices(self, levels: Floats, conventions: Conventions) -> Floats:
+        return _PESOS_A_POINT[self.contract] * levels
 
     def theoretical_sensitivities(self, jacobian: MarketJacobian) -> Floats:
         moved: Floats = jacobian.of_interest("FTIIE", *self._period)[0]

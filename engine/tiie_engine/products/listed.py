@@ -10,7 +10,9 @@ import numpy as np
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.scenario_markets import ScenarioMarkets
 from tiie_engine.dates.days import to_date, to_day
+from tiie_engine.market.conventions import Conventions
 from tiie_engine.market.instruments import instrument
 from tiie_engine.products.security import SettledDaily
 
@@ -49,6 +51,13 @@ class ListedSeries(SettledDaily):
     def theoretical_sensitivities(self, jacobian: MarketJacobian) -> Floats: ...
 
     @abstractmethod
+    def theoretical_levels(self, markets: ScenarioMarkets) -> Floats: ...
+
+    @abstractmethod
+    def unrounded_prices(self, levels: Floats, conventions: Conventions) -> Floats:
+        """`price_at` without the contract's rounding, for many levels."""
+
+    @abstractmethod
     def to_tick(self, level: float) -> float:
         """The settlement level for a mark."""
 
@@ -71,6 +80,20 @@ class ListedSeries(SettledDaily):
         market, moved = jacobian.market, jacobian.of_level(self.name)
         if self.name not in market.levels or self.name in market.spreads:
             moved = moved + np.nan_to_num(self.theoretical_sensitivities(jacobian))
+        return moved
+
+    def prices(self, markets: ScenarioMarkets) -> Floats:
+        """It moves with its own quote where that has a move, and else with the curves."""
+        base = markets.base
+        if self.expiry < base.today:
+            return np.full(markets.count, self.price(base))
+        level = self.level(base)
+        levels = level + self.theoretical_levels(markets) - self.theoretical_level(base)
+        if self.name in markets.levels:
+            follows = markets.followers.get(self.name, False) & ~np.isnan(levels)
+            levels = np.where(follows, levels, markets.levels[self.name])
+        prices = self.unrounded_prices(np.append(levels, level), base.conventions)
+        moved: Floats = self.price(base) + prices[:-1] - prices[-1]
         return moved
 
     def settlement_level(self, market: FittedMarket) -> float:

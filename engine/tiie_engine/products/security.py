@@ -10,9 +10,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import numpy as np
+
 from tiie_engine.arrays import Floats
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.scenario_markets import ScenarioMarkets
 from tiie_engine.market.conventions import Conventions
 from tiie_engine.market.currencies import spot_quote
 from tiie_engine.market.fixings import CORRECTED, Fixings
@@ -65,6 +68,13 @@ class Security(ABC):
     @abstractmethod
     def why_unpriced(self, market: FittedMarket) -> str:
         """What a user must send, when `price` is NaN."""
+
+    def prices(self, markets: ScenarioMarkets) -> Floats:
+        """`price` in each scenario; NaN if they do not move a quote that it reads."""
+        unmoved = markets.base.levels.keys() - markets.levels.keys()
+        if not unmoved.isdisjoint(self.inputs.quotes):
+            return np.full(markets.count, np.nan)
+        return np.array([self.price(markets.market(k)) for k in range(markets.count)])
 
     def doubts_its_quote(self, market: FittedMarket) -> bool:
         """Whether its own quote, which the market must have, makes no sense for its terms."""

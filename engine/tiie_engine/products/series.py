@@ -10,6 +10,7 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.curves.scenario_markets import ScenarioMarkets
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import PERIOD, add_months, third_wednesday, to_date
@@ -86,6 +87,20 @@ class Series(ListedSeries):
     def theoretical_level(self, market: FittedMarket) -> float:
         return theoretical_rates((self,), market)[0]
 
+    def theoretical_levels(self, markets: ScenarioMarkets) -> Floats:
+        if not self.periods and not math.isnan(fixed := self.fixing(markets.base)):
+            return np.full(markets.count, fixed)
+        rates: Floats = _mean_forwards((self,), markets.base.today, markets)[0]
+        return rates
+
+    def unrounded_prices(self, levels: Floats, conventions: Conventions) -> Floats:
+        if not self.periods:
+            return _TE28_SIZE / (1 + levels * _TE28_TIME_FACTOR)
+        factor = conventions.future_time_factor
+        discounts = (1 + levels * factor) ** -np.arange(1.0, self.periods + 1)[:, None]
+        per_unit: Floats = self.coupon * factor * discounts.sum(axis=0) + discounts[-1]
+        return _SWAP_FUTURE_SIZE * per_unit
+
     def fixing(self, market: FittedMarket) -> float:
         """The TIIE 28 on which a TE28 settles, once it is known."""
         if math.isnan(market.fixings.daily("TIIE28")[self.expiry]):
@@ -157,13 +172,19 @@ def _grids(every: tuple[Series, ...], today: int) -> tuple[Ints, Ints, Ints]:
     return starts, starts + PERIOD, np.cumsum([0, *(len(grid) - 1 for grid in grids[:-1])])
 
 
-def theoretical_rates(every: tuple[Series, ...], market: FittedMarket) -> list[float]:
+def _mean_forwards(
+    every: tuple[Series, ...], today: int, market: FittedMarket | ScenarioMarkets
+) -> Floats:
     """The discount-weighted mean of each series' TIIE 28 forwards, on the unmoved grid."""
-    starts, ends, firsts = _grids(every, market.today)
+    starts, ends, firsts = _grids(every, today)
     discounts = market.discount("MXN").discount(ends)
     interest = (market.projection("TIIE28").growth(starts, ends) - 1) * discounts
-    means = np.add.reduceat(interest, firsts) / np.add.reduceat(discounts, firsts)
-    rates: list[float] = (means * PERCENT_YEAR / PERIOD).tolist()
+    means: Floats = np.add.reduceat(interest, firsts) / np.add.reduceat(discounts, firsts)
+    return means * PERCENT_YEAR / PERIOD
+
+
+def theoretical_rates(every: tuple[Series, ...], market: FittedMarket) -> list[float]:
+    rates: list[float] = _mean_forwards(every, market.today, market).tolist()
     for k, series in enumerate(every):
         if series.expiry < market.today:
             rates[k] = math.nan
