@@ -6,6 +6,8 @@ The names below are the public API. Every submodule is internal and may change.
 from tiie_engine.api import Market
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.errors import CurveError, InputError, UnpricedError
+from tiie_engine.margin.public import Margin
+from tiie_engine.margin.rules import MarginRules
 from tiie_engine.pricing.cashflows import Cashflow
 from tiie_engine.products.base import Product
 from tiie_engine.products.bonds import Bondes, Bono, Cete, Floater, Udibono
@@ -37,6 +39,8 @@ __all__ = [
     "FxForward",
     "InputError",
     "LegTerms",
+    "Margin",
+    "MarginRules",
     "Market",
     "MexderSwap",
     "ParForward",

@@ -14,6 +14,9 @@ from tiie_engine.curves.sets import CurveSet
 from tiie_engine.curves.snapshot import load_snapshots
 from tiie_engine.dates.days import require_date, to_date, to_day
 from tiie_engine.errors import CurveError, InputError, require
+from tiie_engine.margin.public import Margin
+from tiie_engine.margin.rules import MarginRules
+from tiie_engine.margin.simulation import Simulation
 from tiie_engine.market.conventions import INDICES, UDI
 from tiie_engine.market.fixings import TARGET_CHANGE, Fixings
 from tiie_engine.market.instruments import instrument
@@ -187,6 +190,24 @@ class Market:
         """The trades to add: they flatten DV01 if `using` names one instrument, else the ladder."""
         exposure = self._exposure(trades)
         return list(hedge(exposure, 0, using).values())
+
+    def margin(
+        self,
+        trades: Trades,
+        history: Mapping[dt.date, Mapping[str, float]],
+        rules: MarginRules | None = None,
+    ) -> Margin:
+        """Their initial margin, from a full revaluation in each past move. Bonds are left out.
+
+        history: closing levels, by date and then by instrument. Only earlier dates are used.
+        """
+        for date, levels in history.items():
+            require_date("history", date)
+            for name, level in levels.items():
+                instrument(name).check(f"history[{date}]", level)
+        past = {to_day(date): levels for date, levels in history.items() if date < self.date}
+        simulation = Simulation(self._calibrated(), past, rules or MarginRules())
+        return Margin(simulation, simulation.line_of(_listed(trades)))
 
     def _calibrated(self) -> FittedMarket:
         """Snapshots carry no Jacobian, so risk on them starts by fitting their quotes."""

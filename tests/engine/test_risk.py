@@ -1,8 +1,6 @@
 import datetime as dt
-import math
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from tests.engine.test_curves import CUSTOM
@@ -17,10 +15,8 @@ from tests.support.portfolio import (
 )
 from tests.support.quantlib import Reference
 from tiie_engine import CurveError, CurveSet, Market, Scenario, SwapFuture
-from tiie_engine.dates.calendars import joint_calendar
 from tiie_engine.products import listed, series
-from tiie_engine.risk.crif import Risk, crif
-from tiie_engine.risk.margin import MarginRules, historical_moves, initial_margin
+from tiie_engine.risk.crif import Risk, bucketed
 
 SWAPS = [ON_TIIE28["seasoned"], ON_TIIE28["forward"], replace(ON_FTIIE["ois"], side="receive")]
 STEP = 0.01  # of a bump
@@ -151,52 +147,6 @@ def test_swaps_flatten_every_rung_and_cost_nothing():
     )
 
 
-BANKS = joint_calendar(("MX",))
-
-
-def test_var_and_expected_shortfall_are_the_tail_of_history():
-    """Rates rise by 1, 2, ..., 300 basis points, and the book loses 10 pesos on each."""
-    name, rules = "FTIIE.OIS.26x1", MarginRules(horizon=1)
-    history = {day: {name: 0.01 * day * (day + 1) / 2} for day in range(301)}
-    moves = historical_moves(history, [name], {name: 7.0}, rules, BANKS)
-    found = initial_margin(np.array([-10.0]), [name], moves, rules)
-    assert (found.scenarios, found.var, found.expected_shortfall) == pytest.approx(
-        (300, 2980, 2990)
-    )
-    assert initial_margin(np.array([10.0]), [name], moves, rules).var == 0
-
-
-def test_a_move_across_a_gap_in_the_history_is_skipped():
-    """Rates rise a basis point a day, and a year of closes is missing."""
-    name, closes = "FTIIE.OIS.26x1", [*range(20_000, 20_010), *range(20_375, 20_385)]
-    history = {day: {name: 0.01 * (day - 20_000)} for day in closes}
-    moves = historical_moves(history, [name], {}, MarginRules(), BANKS)
-    assert moves == pytest.approx(np.full((10, 1), 5))
-
-
-def test_spot_moves_by_ratio_over_the_horizon():
-    history = {day: {"USDMXN.SPOT": level} for day, level in enumerate([10, 99, 11])}
-    assert historical_moves(
-        history, ["USDMXN.SPOT"], {"USDMXN.SPOT": 20}, MarginRules(horizon=2), BANKS
-    ) == pytest.approx(np.array([[2e4]]))
-
-
-def test_too_little_history_gives_no_number_and_names_the_gap():
-    names, rules = ["FTIIE.OIS.26x1", "FTIIE.OIS.65x1"], MarginRules()
-    history = {
-        day: {names[0]: 7 + math.sin(day)} | ({names[1]: 8.0} if day > 300 else {})
-        for day in range(400)
-    }
-    moves = historical_moves(history, names, {}, rules, BANKS)
-    found = initial_margin(np.array([10.0, 10.0]), names, moves, rules)
-    assert (found.var, found.expected_shortfall) == (None, None)
-    assert (
-        found.reason
-        == "too little history: 94 scenarios of the 250 needed; FTIIE.OIS.65x1 has the fewest"
-    )
-    assert initial_margin(np.array([10.0, 0.0]), names, moves, rules).var > 0
-
-
 def test_crif_shares_a_rung_between_its_two_tenors():
     ladder = {
         "FTIIE.OIS.52x1": 730.0,
@@ -205,7 +155,7 @@ def test_crif_shares_a_rung_between_its_two_tenors():
         "USDMXN.BASIS.26x1": 7.0,
         "SOFR.OIS.50Y": 3.0,
     }
-    assert crif(ladder, 18.0, dt.date(2026, 3, 10)) == pytest.approx(
+    assert bucketed(ladder, 18.0, dt.date(2026, 3, 10)) == pytest.approx(
         {
             Risk("Risk_IRCurve", "MXN", "3", "3y", "OIS"): 1825 - 1456,
             Risk("Risk_IRCurve", "MXN", "3", "5y", "OIS"): 1456 - 1095,

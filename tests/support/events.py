@@ -74,6 +74,10 @@ def next_day(date, before=TODAY):
     return [day(date), *new]
 
 
+def history(closes):
+    return [{"type": "history", "date": date, "levels": each} for date, each in closes.items()]
+
+
 def encoded(event):
     return event if isinstance(event, bytes) or event is None else compact_json(event)
 

@@ -39,13 +39,11 @@ def tiie(*arguments, stdin=b"", **settings):
     )
 
 
-def get(url, headers=None):
-    """The status and the body. The status is None if nothing answers."""
+def get(url, headers=None, data=None):
+    """The status and the body. The status is None if nothing answers. `data` is posted."""
     try:
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with opener.open(
-            urllib.request.Request(url, headers=headers or {}), timeout=10
-        ) as response:
+        with opener.open(urllib.request.Request(url, data, headers or {}), timeout=10) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()

@@ -2,8 +2,10 @@
 
 import datetime as dt
 import math
+import random
 
 from tiie_engine import CurveSet, Market
+from tiie_engine.facade import BankCalendar, instrument
 from tiie_service.demo.simulator import Simulator
 
 TODAY = dt.date(2026, 3, 10)
@@ -47,6 +49,22 @@ def past_fixings(today=TODAY, back=90):
 
 def udi(date):
     return round(8.7 * 1.0001 ** (date - TODAY).days, 6)
+
+
+def closes(levels, count, seed=1, today=TODAY, size=3.0):
+    """A random walk that ends on the business day before `today`, in steps of `size` bumps."""
+    pick, banks, moved, found = random.Random(seed), BankCalendar(), dict(levels), {}
+    for _ in range(count):
+        today, common = banks.advance(today, -1), pick.gauss(0, size)
+        found[today] = moved = {
+            name: round(level + _step(name) * (common + pick.gauss(0, size / 10)), 6)
+            for name, level in moved.items()
+        }
+    return dict(reversed(found.items()))
+
+
+def _step(name):
+    return 0.03 if name == "USDMXN.SPOT" else instrument(name).kind.bump
 
 
 def market(curves="ois", today=TODAY, **changes):

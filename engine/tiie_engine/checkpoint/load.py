@@ -18,6 +18,7 @@ from tiie_engine.portfolio.state import Dates, PortfolioState
 from tiie_engine.trades.balances import Balances
 
 _NOW, _AT_THE_CLOSE = 1, 2  # places in a stored fixing
+_BalancePages = list[tuple[list[tuple[str, str]], Balances]]
 
 
 def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Stored]]) -> Saved:
@@ -40,19 +41,36 @@ def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Sto
             case ("screen", name):
                 instruments[name] = records.load_instrument(record["screen"])
             case ("history", day):
-                state.closes.levels[day] = record["levels"]
+                state.closes.load(day, record["levels"], simulated=record.get("simulated", False))
+            case ("account", name):
+                state.accounts.terms[name] = records.load_account(record)
             case ("fixings", _, _):
                 saved.pages[key] = {"rates": record["rates"]}
             case (name,):
                 single[name] = record
     _check_count("trades", len(state.trades), summary)
     _check_count("instruments", len(instruments), summary)
+    _check_count("accounts", len(state.accounts.terms), summary)
     window = records.load_window(summary["window"])
     state.quotes.load(
         instruments, summary["today"], window, summary["clock"], summary["quote_moves"]
     )
     state.other_changes = summary["other_moves"]
     _load_day(state, single, saved)
+    _finish(state, summary, single, saved, migration, balances)
+    saved.history, saved.balance_pages = dict(state.closes.levels), len(balances)
+    saved.books = dict(state.trades.book_balances)
+    return saved
+
+
+def _finish(
+    state: PortfolioState,
+    summary: Stored,
+    single: dict[str, Stored],
+    saved: Saved,
+    migration: format_1.Migration,
+    balances: _BalancePages,
+) -> None:
     if summary["format"] == 1:
         # Its openings must be those that were published, on its own calendar and methods.
         stored_set = records.load_curve_set(single["setup"])
@@ -67,19 +85,14 @@ def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Sto
         )
         _check_count("books", len(state.trades.book_balances), summary)
         _load_balances(state, balances, summary)
-    saved.history, saved.balance_pages = dict(state.closes.levels), len(balances)
-    saved.books = dict(state.trades.book_balances)
-    return saved
 
 
 def _check_count(what: str, found: int, summary: Stored) -> None:
-    if found != summary[what]:
+    if found != summary.get(what, 0):
         raise StateError(f"{found} of {summary[what]} {what}")
 
 
-def _load_balances(
-    state: PortfolioState, pages: list[tuple[list[tuple[str, str]], Balances]], summary: Stored
-) -> None:
+def _load_balances(state: PortfolioState, pages: _BalancePages, summary: Stored) -> None:
     for keys, balances in pages:
         slots = [state.trades.slot_of(*key) for key in keys]
         state.trades.set_balances(np.array(slots, int), balances)

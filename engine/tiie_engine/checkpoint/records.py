@@ -19,6 +19,7 @@ from tiie_engine.curves.sets import CurveSet
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.levels import ClosingEvidence, Held, InstrumentQuotes, Quote
 from tiie_engine.market.quotes import ClosingWindow
+from tiie_engine.portfolio.accounts import AccountTerms
 from tiie_engine.portfolio.standing import OfficialClose, OfficialLevel
 from tiie_engine.products.base import Product
 from tiie_engine.products.registry import PRODUCTS
@@ -152,6 +153,7 @@ def _amounts(balances: Balances) -> dict[str, Floats]:
     return {
         "npv": balances.npv,
         "cost": balances.cost,
+        "to_settlement": balances.to_settlement,
         **by_currency,
         "cash": cash.pesos,
         "futures_settled": cash.futures,
@@ -194,6 +196,30 @@ def dump_book(balance: BookBalance) -> Stored:
 def load_book(stored: Stored) -> BookBalance:
     sums = stored["mtd"], stored["ytd"], stored["ltd"], stored["realised"]
     return BookBalance(stored["first_day"], stored["day"], *sums)
+
+
+def dump_account(terms: AccountTerms) -> Stored:
+    return {
+        "currency": terms.currency,
+        "threshold": terms.threshold,
+        "minimum_transfer": terms.minimum_transfer,
+        "collateral": terms.collateral,
+        "overnight": terms.overnight,
+        "initial_threshold": terms.initial_threshold,
+        "initial_collateral": terms.initial_collateral,
+    }
+
+
+def load_account(stored: Stored) -> AccountTerms:
+    return AccountTerms(
+        stored["currency"],
+        stored["threshold"],
+        stored["minimum_transfer"],
+        stored["collateral"],
+        stored["overnight"],
+        stored["initial_threshold"],
+        stored["initial_collateral"],
+    )
 
 
 def dump_instrument(quotes: InstrumentQuotes) -> Stored:

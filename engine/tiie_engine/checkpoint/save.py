@@ -35,6 +35,8 @@ def changes(state: PortfolioState, saved: Saved) -> Iterator[Change]:
         yield ("trade", book, trade_id), records.dump_trade(record) if record else None
     for name, quotes in state.quotes.take_unsaved():
         yield ("screen", name), {"screen": records.dump_instrument(quotes)} if quotes else None
+    for name, terms in state.accounts.take_unsaved():
+        yield ("account", name), records.dump_account(terms)
     if state.trades.take_new_balances():
         yield from _balances(state, saved)
     yield from _history(state, saved)
@@ -64,6 +66,7 @@ def summary(state: PortfolioState) -> Stored:
         "trades": len(state.trades),
         "balances": state.trades.with_balances,
         "books": len(state.trades.book_balances),
+        "accounts": len(state.accounts.terms),
     }
 
 
@@ -93,8 +96,13 @@ def _history(state: PortfolioState, saved: Saved) -> Iterator[Change]:
     if saved.history != state.closes.levels:
         for day in saved.history.keys() | state.closes.levels.keys():
             if (levels := state.closes.levels.get(day)) != saved.history.get(day):
-                yield ("history", day), None if levels is None else {"levels": levels}
+                yield ("history", day), None if levels is None else _past_close(state, day)
         saved.history = dict(state.closes.levels)
+
+
+def _past_close(state: PortfolioState, day: int) -> Stored:
+    made_up = {"simulated": True} if day in state.closes.simulated else {}
+    return {"levels": state.closes.levels[day], **made_up}
 
 
 def _market_pages(state: PortfolioState) -> dict[Key, Stored]:

@@ -19,6 +19,7 @@ from tiie_engine.portfolio.state import PortfolioState
 from tiie_engine.pricing.cashflows import Cashflow, cashflows
 from tiie_engine.products.base import Product
 from tiie_engine.products.security import SettledDaily
+from tiie_engine.risk.crif import Risk, crif, is_covered
 from tiie_engine.trades.balances import ToDate
 from tiie_engine.trades.record import TradeRecord
 
@@ -222,6 +223,17 @@ class PnlView:
 
     def fixings_used(self, books: Sequence[int]) -> list[FixingUsed]:
         return list(fixings_used(self._table, np.isin(self._table.rows.facts.book, books)))
+
+    def simm_trades(self) -> Iterator[tuple[TradeView, bool]]:
+        """Each trade that SIMM covers, and whether it has a price."""
+        table, conventions = self._table, self._table.market.conventions
+        for row in table.affected(np.arange(self.row_count)).tolist():
+            if is_covered(table.records[row], conventions):
+                yield self.trade(row), bool(table.rows.status.priced[row])
+
+    def crif(self, portfolios: Sequence[Sequence[TradeView]]) -> list[dict[Risk, float]]:
+        """The sensitivities of each list of `simm_trades` that have a price."""
+        return crif([[t._record for t in each] for each in portfolios], self._table.market)
 
     def _in_slot(self, slot: int) -> TradeView:
         return TradeView(self._table.store[slot], slot, self._table.row_of_slot(slot))

@@ -13,8 +13,9 @@ from tiie_engine.checkpoint import load, save
 from tiie_engine.checkpoint.records import Key, Stored
 from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.sets import CurveSet
-from tiie_engine.dates.days import FOREVER, to_date, to_day
+from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.errors import InputError
+from tiie_engine.facade.margin import MarginView
 from tiie_engine.facade.market import MarketView
 from tiie_engine.facade.pnl import PnlView
 from tiie_engine.market.closing import Rule
@@ -26,14 +27,11 @@ from tiie_engine.pnl.table import Dependencies
 from tiie_engine.portfolio import booking, day_roll, standing
 from tiie_engine.portfolio.closes import dollar_rate
 from tiie_engine.portfolio.standing import OfficialClose, OfficialLevel
-from tiie_engine.portfolio.state import Dates, PortfolioRules, PortfolioState
+from tiie_engine.portfolio.state import PortfolioRules, PortfolioState
 from tiie_engine.products.base import Product
 from tiie_engine.products.by_name import series_named
-from tiie_engine.risk.margin import PastCloses
 from tiie_engine.trades.events import TradeEvent
 from tiie_engine.trades.record import State
-
-_UNDATED = Dates(FOREVER, FOREVER)
 
 
 class WaitingBook(NamedTuple):
@@ -91,15 +89,19 @@ class Portfolio:
     def change_target(self, day: dt.date, change: float) -> None:
         self.set_fixing(TARGET_CHANGE, day, change, confirmed=True)
 
-    def add_history(self, day: dt.date, levels: Levels) -> None:
+    def add_history(self, day: dt.date, levels: Levels, *, simulated: bool = False) -> None:
         for name, level in levels.items():
             instrument(name).check("levels", level)
         closes, when = self._state.closes, to_day(day)
-        closes.remember(when, levels)
+        closes.remember(when, levels, simulated=simulated)
         # It also converts the dollars that were paid on a day which had no close here.
         rate = dollar_rate(closes.levels.get(when, {})) if when not in closes.days else None
         if rate and self._state.fixings.put("USD", when, rate):
             self._state.other_changes += 1
+
+    def set_account(self, account: str, **changes: str | float) -> None:
+        """`changes` are fields of `AccountTerms`."""
+        self._state.accounts.update(account, changes)
 
     def withdraw(self, name: str, source: str | None) -> None:
         self._state.quotes.withdraw(instrument(name).name, source)
@@ -272,7 +274,11 @@ class Portfolio:
         """The market's time: the latest that it has believed."""
         return self._state.quotes.clock
 
-    def past_closes(self) -> PastCloses:
-        dates = self._state.dates or _UNDATED
-        levels = {day: each for day, each in self._state.closes.levels.items() if day < dates.today}
-        return PastCloses(levels, dates.last_close)
+    @property
+    def has_accounts(self) -> bool:
+        """Whether a trade here has had an account, or any account has terms."""
+        return self._state.trades.has_accounts or bool(self._state.accounts.terms)
+
+    def margin(self) -> MarginView:
+        """As of the last revaluation."""
+        return MarginView(self._state)

@@ -9,26 +9,17 @@ import numpy as np
 from tiie_engine.arrays import Bools, Floats, Ints, Table
 from tiie_engine.curves.fit import Levels
 from tiie_engine.facade.market import MarketView
-from tiie_engine.pnl.figures import PnlFigures, book_figures, to_centavo, trade_figures
+from tiie_engine.pnl.figures import PnlFigures, book_figures, trade_figures
 from tiie_engine.pnl.markets import AttributionMarkets
 from tiie_engine.pnl.table import DailyPnlTable
 from tiie_engine.pricing.npv import price
 from tiie_engine.pricing.weights import Matrix
 from tiie_engine.products.base import Product, require_choice
-from tiie_engine.risk import margin
-from tiie_engine.risk.derivatives import Derivatives
 from tiie_engine.risk.exposure import Exposure
 from tiie_engine.risk.hedging import Hedge, hedge
 from tiie_engine.risk.market_split import MarketSplit, split_market
 from tiie_engine.risk.scenarios import Scenario
 from tiie_engine.risk.verify import Verdict, curve_from_zeros, verify
-
-
-class BookMargin(NamedTuple):
-    variation: float  # positive if the book receives it
-    interest: float  # on the margin held since the last close, likewise; NaN without the fixings
-    initial: margin.InitialMargin
-    interest_is_estimated: bool  # since an F-TIIE fixing has not come
 
 
 class _Trades(NamedTuple):
@@ -47,7 +38,6 @@ class RiskView:
     _exposure: Exposure
     _markets: AttributionMarkets | None
     _trades: _Trades | None = None
-    _derivatives: Derivatives | None = None  # None in the view of one trade
 
     @staticmethod
     def of_books(table: DailyPnlTable, *, by_trade: bool) -> "RiskView":
@@ -56,9 +46,7 @@ class RiskView:
             rows = list(map(table.books.rows_of, range(len(table.books))))
             reported = status.current & status.reported
             trades = _Trades(table.matrix, table.ids, status.priced.copy(), reported, rows)
-        figures, whole = book_figures(table), Exposure.of_books(table)
-        derivatives = Derivatives.of_books(table, whole, figures)
-        return RiskView(figures, whole, table.markets, trades, derivatives)
+        return RiskView(book_figures(table), Exposure.of_books(table), table.markets, trades)
 
     @staticmethod
     def of_trade(table: DailyPnlTable, row: int) -> "RiskView":
@@ -77,11 +65,6 @@ class RiskView:
     def ladder(self) -> Floats:
         """By book and quote, the change in NPV for one bump of the quote."""
         return self._exposure.ladder
-
-    def margined_ladder(self) -> Floats:
-        """The same for derivatives alone."""
-        assert self._derivatives, "only books are margined"
-        return self._derivatives.ladder
 
     def dv01(self) -> Floats:
         return self._exposure.dv01
@@ -110,33 +93,6 @@ class RiskView:
         dv01s = self._exposure.trade_dv01s(matrix, priced)
         chosen = (rows[reported[rows]] for rows in map(rows_by_book.__getitem__, books))
         return [(ids[rows], dv01s[rows]) for rows in chosen]
-
-    def margins(
-        self, books: Sequence[int], past: margin.PastCloses, rules: margin.MarginRules
-    ) -> list[BookMargin]:
-        assert self._derivatives, "only books are margined"
-        exposure, margined = self._exposure, self._derivatives
-        market, ladder, opening = exposure.market, margined.ladder, margined.opening_npv
-        calendar = market.conventions.calendar()
-        moves = margin.historical_moves(
-            past.levels, exposure.quotes, market.levels, rules, calendar
-        )
-        variation = to_centavo(margined.npv - opening + self.figures.futures_settled)
-        # The book holds yesterday's NPV as collateral, and owes interest on it.
-        rate = margin.margin_interest_rate(market.fixings, past.last_close, market.today)
-        estimated = "FTIIE" in market.fixings.estimates
-        interest = to_centavo(np.where(opening == 0, 0, -opening * rate))
-        return [
-            BookMargin(
-                float(variation[book]),
-                float(interest[book]),
-                margin.NOTHING_PRICED
-                if margined.unpriced[book] and not ladder[book].any()
-                else margin.initial_margin(ladder[book], exposure.quotes, moves, rules),
-                bool(estimated and interest[book] and not np.isnan(interest[book])),
-            )
-            for book in books
-        ]
 
     def scenario_rows(
         self, scenarios: Sequence[Scenario], what_if: Sequence[Product] | None = None

@@ -54,11 +54,6 @@ class Weights:
             np.add.at(result, self.recent["line"], moved)
         return result
 
-    def without(self, matrix: Matrix, lines: Ints) -> "Weights":
-        """With each row of `matrix` taken out of its line again."""
-        taken = _entries(matrix, lines, np.full(len(lines), -1.0))
-        return Weights(self.lines, self.summed, np.concatenate([self.recent, taken]))
-
 
 def _entries(matrix: Matrix, lines: Ints, signs: Floats) -> Table:
     rows = np.repeat(np.arange(len(lines)), np.diff(matrix.indptr))

@@ -34,11 +34,16 @@ class Facts(Columns):
     last_day: Ints  # of its last cash
     margined: Bools  # whether it is a derivative
     bond_on_swap_curve: Bools  # whether it is such a bond, with flows still to come
+    settled_daily: Bools  # whether it is a future, whose value is paid out and not collateralised
+    account: Ints  # in the table's list of accounts, where 0 stands for none
+    opening_account: Ints  # the same at its balance
+    to_settlement: Floats  # as in its balance
 
     @staticmethod
     def zeros(count: int) -> "Facts":
         types = (np.int32, np.int32, np.int8, bool, bool, np.int32, np.int32, bool, bool)
-        return Facts(*(np.zeros(count, each) for each in types))
+        for_margin = (bool, np.int32, np.int32, float)
+        return Facts(*(np.zeros(count, each) for each in (*types, *for_margin)))
 
     @property
     def outstanding(self) -> Bools:
@@ -110,7 +115,7 @@ class Rows(Columns):
         """With what follows from each record and its balance filled in."""
         rows = Rows.zeros(len(records))
         facts, since = rows.facts, balances.day
-        facts.since[:] = since
+        facts.since[:], facts.to_settlement[:] = since, balances.to_settlement
         facts.changed[:] = np.array([record.changed for record in records]) > since
         facts.on_the_books[:] = [record.state in _ON_THE_BOOKS for record in records]
         facts.margined[:] = [not each.terms or each.terms.is_derivative for each in records]

@@ -19,6 +19,7 @@ from tiie_engine.pricing.columns import GrowingTradeColumns, TradeColumns
 from tiie_engine.pricing.npv import NO_SETTLEMENT, why_unpriced
 from tiie_engine.pricing.units import UnitCatalog, UnitValues
 from tiie_engine.pricing.weights import GrowingMatrix, Matrix, apply, weigh
+from tiie_engine.products.security import SettledDaily
 from tiie_engine.trades.balances import ToDate
 from tiie_engine.trades.record import TradeRecord
 from tiie_engine.trades.store import TradeStore
@@ -48,6 +49,7 @@ class DailyPnlTable:
         """`markets` lead from the last close to today; None on the first day."""
         self.store, self.markets = store, markets
         self.books = Books(store.book_balances, market.today)
+        self.accounts: dict[str | None, int] = {None: 0}  # their numbers, in order of coming
         self.records: list[TradeRecord] = []  # by row
         self._ids = Growing(object)  # by row
         self._rows = GrowingColumns(Rows.zeros(0))
@@ -161,6 +163,7 @@ class DailyPnlTable:
             if terms := records[k].terms:
                 rows.facts.bond_on_swap_curve[k] = terms.is_bond_on_swap_curve
         rows.facts.book[:] = [self.books.numbers[record.book] for record in records]
+        self._note_margin_facts(rows, records, trades)
         self._value(rows, records, trades)
 
         self.records += records
@@ -170,6 +173,22 @@ class DailyPnlTable:
         self.books.add_rows(rows.facts.book, first)
         self._row_of_slot.extend(np.full(max(max(slots) + 1 - len(self._row_of_slot), 0), _NO_ROW))
         self._row_of_slot.array[rows.facts.slot] = first + np.arange(len(slots))
+
+    def _note_margin_facts(
+        self, rows: Rows, records: Sequence[TradeRecord], trades: TradeColumns
+    ) -> None:
+        facts, numbers = rows.facts, self.accounts
+        daily = np.array([isinstance(each, SettledDaily) for each in trades.securities], bool)
+        facts.settled_daily[trades.holdings["row"][daily[trades.holdings["security"]]]] = True
+        for k in np.flatnonzero(~facts.on_the_books).tolist():  # a cancel leaves no holdings
+            held = terms.holdings(trades.conventions) if (terms := records[k].terms) else []
+            facts.settled_daily[k] = any(isinstance(each.security, SettledDaily) for each in held)
+        if self.store.has_accounts:
+            facts.account[:] = [numbers.setdefault(each.account, len(numbers)) for each in records]
+            facts.opening_account[:] = facts.account
+            for k in np.flatnonzero(facts.changed & (facts.since > 0)).tolist():
+                if previous := records[k].previous:
+                    facts.opening_account[k] = numbers.setdefault(previous.account, len(numbers))
 
     def _value(self, rows: Rows, records: Sequence[TradeRecord], trades: TradeColumns) -> None:
         """Fill in the rows' amounts and status, and count them in the matrix and the totals."""

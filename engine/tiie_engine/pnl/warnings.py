@@ -14,6 +14,7 @@ from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.instruments import instrument
 from tiie_engine.pnl.rows import Group
 from tiie_engine.pnl.table import DailyPnlTable
+from tiie_engine.pricing.units import UnitValues
 
 WARNINGS = (
     "unpriced", "stale_curve", "estimated_fixing", "held_quote", "suspect_quote", "old_quote",
@@ -21,7 +22,7 @@ WARNINGS = (
 )  # fmt: skip
 Causes = Mapping[str, frozenset[str]]  # for some of the WARNINGS, the quotes that cause each
 
-_MATERIAL = 0.005  # pesos for about one bump of the quotes
+MATERIAL = 0.005  # pesos for about one bump of the quotes
 
 
 class BookWarnings:
@@ -41,7 +42,9 @@ class BookWarnings:
         if self._books_for != (key := (causes, shape, totals, totals.changes)):
             known = self._on_units if self._units_for == shape else {}
             wanted = filter(None, causes.values())
-            self._on_units = {each: known.get(each) or self._moves(each) for each in wanted}
+            self._on_units = {
+                each: known.get(each) or moves_with(each, table.values) for each in wanted
+            }
             flags = {
                 "unpriced": totals.unpriced > 0.5,
                 "estimated_fixing": totals.estimated > 0.5,
@@ -58,31 +61,30 @@ class BookWarnings:
             self._units_for, self._books_for = shape, key
         return self._by_book
 
-    def _moves(self, quotes: frozenset[str]) -> tuple[Floats, Floats]:
-        """How each unit and each exchange rate moves when all those quotes do.
-
-        Each moves by a different amount, so that a hedge of one with another does not hide both.
-        """
-        market = self._table.market
-        bumps = {
-            name: np.array(
-                [instrument(name).kind.bump * math.exp(zlib.crc32(name.encode()) / 2**32)]
-            )
-            for name in _standing_in(quotes, market)
-        }
-        jacobian, rates = MarketJacobian(market, bumps, 1), np.zeros(len(CURRENCIES))
-        for currency in market.foreign_currencies:
-            moved = market.fx_rate(currency) * jacobian.of_log_fx(currency)[0]
-            rates[CURRENCIES.index(currency)] = moved
-        return np.nan_to_num(self._table.values.units.sensitivities(jacobian)[:, 0]), rates
-
     def _books_on(self, quotes: frozenset[str]) -> Bools:
         (units, rates), totals = self._on_units[quotes], self._table.totals
         moves = totals.weights.times(units).reshape(-1, len(Group))
         depends: Bools = (
-            np.abs((moves + totals.amounts.cash.unconverted @ rates).sum(axis=1)) > _MATERIAL
+            np.abs((moves + totals.amounts.cash.unconverted @ rates).sum(axis=1)) > MATERIAL
         )
         return depends
+
+
+def moves_with(quotes: frozenset[str], values: UnitValues) -> tuple[Floats, Floats]:
+    """How each unit and each exchange rate moves when all those quotes do.
+
+    Each moves by a different amount, so that a hedge of one with another does not hide both.
+    """
+    market = values.market
+    bumps = {
+        name: np.array([instrument(name).kind.bump * math.exp(zlib.crc32(name.encode()) / 2**32)])
+        for name in _standing_in(quotes, market)
+    }
+    jacobian, rates = MarketJacobian(market, bumps, 1), np.zeros(len(CURRENCIES))
+    for currency in market.foreign_currencies:
+        moved = market.fx_rate(currency) * jacobian.of_log_fx(currency)[0]
+        rates[CURRENCIES.index(currency)] = moved
+    return np.nan_to_num(values.units.sensitivities(jacobian)[:, 0]), rates
 
 
 def _standing_in(quotes: frozenset[str], market: FittedMarket) -> set[str]:

@@ -1,7 +1,6 @@
 """What is remembered of past valuation dates."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
 
 from tiie_engine.curves.fit import Levels
 from tiie_engine.dates.calendars import Calendar
@@ -12,19 +11,29 @@ _POINTS_A_PESO = 10_000
 
 
 class Closes:
-    def __init__(self, most_levels: int, days: Iterable[int] = ()) -> None:
-        self._most_levels = most_levels
-        self.days = tuple(days)  # the dates that have been open here, in order
+    def __init__(self, most_levels: int, kept: range) -> None:
+        """The levels of the `kept` days are never forgotten, and do not count."""
+        self._most_levels, self._kept = most_levels, kept
+        self.days: tuple[int, ...] = ()  # the dates that have been open here, in order
         self.levels: dict[int, Levels] = {}  # by day: ours, and those that were sent as history
+        self.simulated = frozenset[int]()  # the days among those whose levels were made up
 
     def add(self, day: int, levels: Levels) -> None:
         self.days = (*self.days[1 - _MOST_DATES :], day)
         self.remember(day, levels)
 
-    def remember(self, day: int, levels: Levels) -> None:
-        self.levels[day] = {**self.levels.get(day, {}), **levels}
+    def load(self, day: int, levels: Levels, *, simulated: bool) -> None:
+        self.levels[day] = levels
+        if simulated:
+            self.simulated |= {day}
+
+    def remember(self, day: int, levels: Levels, *, simulated: bool = False) -> None:
+        self.load(day, {**self.levels.get(day, {}), **levels}, simulated=simulated)
         if len(self.levels) > self._most_levels:
-            del self.levels[min(self.levels)]
+            passing = [each for each in self.levels if each not in self._kept]
+            if len(passing) > self._most_levels:
+                del self.levels[oldest := min(passing)]
+                self.simulated -= {oldest}
 
     def before(self, day: int, calendar: Calendar) -> int:
         """The close from which a past day counted, or would have if it had been opened."""

@@ -15,6 +15,7 @@ from tiie_engine.portfolio.booking import settle_missed_closes
 from tiie_engine.portfolio.settlements import settlements
 from tiie_engine.portfolio.standing import futures_spreads, marked_levels
 from tiie_engine.portfolio.state import Dates, PortfolioState
+from tiie_engine.pricing.weights import apply
 from tiie_engine.products.by_name import series_named
 from tiie_engine.trades import lifecycle
 from tiie_engine.trades.balances import Balances, BookBalance
@@ -69,7 +70,8 @@ def _close_day(state: PortfolioState, dates: Dates, next_day: int) -> dict[str, 
     table, forget_before = state.table, next_day - state.rules.remember_days
     assert table, "a revaluation leaves one"
     _strike_book_balances(state.trades, table)
-    _strike_balances(state.trades, table)
+    _strike_balances(state.trades, table, official=state.official is not None)
+    state.accounts.close_day()
     _age_trades(state.trades, table, next_day, forget_before)
     market = table.market
     levels, suspects = marked_levels(market), state.suspects
@@ -107,7 +109,7 @@ def _strike_book_balances(store: TradeStore, table: DailyPnlTable) -> None:
             store.book_balances[name] = BookBalance(to_day(first_day), today, *sums)
 
 
-def _strike_balances(store: TradeStore, table: DailyPnlTable) -> None:
+def _strike_balances(store: TradeStore, table: DailyPnlTable, *, official: bool) -> None:
     """An unpriced trade keeps its old balance, and counts from that once it has a price again."""
     rows, market = table.rows, table.market
     priced = np.flatnonzero(rows.status.current & rows.status.priced)
@@ -116,6 +118,7 @@ def _strike_balances(store: TradeStore, table: DailyPnlTable) -> None:
         np.full(len(slots), market.today),
         table.npvs(priced),
         rows.amounts.cost[priced],
+        apply(table.matrix, table.values.to_settlement())[priced] * official,
         store.balances.cash[slots] + rows.amounts.cash[priced].converted(market),
         trade_totals(table, priced),
     )

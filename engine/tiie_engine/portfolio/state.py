@@ -20,6 +20,7 @@ from tiie_engine.market.quotes import QuoteStore
 from tiie_engine.pnl.markets import AttributionMarkets
 from tiie_engine.pnl.table import DailyPnlTable, Dependencies
 from tiie_engine.pnl.warnings import BookWarnings
+from tiie_engine.portfolio.accounts import Accounts
 from tiie_engine.portfolio.closes import Closes
 from tiie_engine.portfolio.settlements import TradedSeries
 from tiie_engine.portfolio.standing import OfficialClose, Standing, standing
@@ -36,6 +37,7 @@ class PortfolioRules:
     max_day_gap: int = 200  # days that a new date may lie ahead, unless it is forced
     remember_days: int = 400  # for which an ended trade is kept
     history_days: int = 1260  # closes whose levels are kept
+    stress_days: range = range(0)  # whose levels are kept besides
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +66,8 @@ class PortfolioState:
         self.series = TradedSeries(rules.quotes.max_instruments)
         self.dates: Dates | None = None  # None until the first day is opened
         self.official: OfficialClose | None = None  # once today is closed
-        self.closes = Closes(rules.history_days)
+        self.closes = Closes(rules.history_days, rules.stress_days)
+        self.accounts = Accounts(rules.limits.max_accounts)
         self.upgraded: int | None = None  # the day on which it came from release 1, with no totals
         self.other_changes = 0  # how often the market has changed, other than by a quote
         # What follows from that.

@@ -1,1 +1,1 @@
-"""Ladders, scenarios, margin and hedges, all read off the valuation path."""
+"""Ladders, scenarios, hedges and price verification."""

@@ -40,13 +40,14 @@ class Balances(Columns):
     day: Ints  # the last close at which the trade had a value; zero if none has
     npv: Floats  # at that close
     cost: Floats  # what had been paid for that NPV, so that the rest was unrealised
+    to_settlement: Floats  # what an official close added to it, for futures at their settlement
     cash: Cash  # from its first day up to that close
     to_date: ToDate
 
     @staticmethod
     def zeros(count: int) -> "Balances":
-        days, (npv, cost) = np.zeros(count, np.int32), np.zeros((2, count))
-        return Balances(days, npv, cost, Cash.zeros(count), ToDate.zeros(count))
+        days, (npv, cost, to_settlement) = np.zeros(count, np.int32), np.zeros((3, count))
+        return Balances(days, npv, cost, to_settlement, Cash.zeros(count), ToDate.zeros(count))
 
 
 class BookBalance(NamedTuple):

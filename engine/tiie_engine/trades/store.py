@@ -1,6 +1,6 @@
 """Every trade that is live or remembered, with its balance."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -18,6 +18,7 @@ _SPARE_SLOTS = 1024  # balances are added this many at a time
 class TradeLimits:
     max_books: int = 10_000
     max_trades: int = 5_000_000
+    max_accounts: int = 5000
 
 
 class TradeStore:
@@ -34,6 +35,7 @@ class TradeStore:
         self._unsaved = defaultdict[str, set[str]](set)  # ids by book, since the last checkpoint
         self._new_balances = False
         self.book_balances: dict[str, BookBalance] = {}
+        self._in_account: Counter[str] = Counter()  # how many trades each has
         self.has_accounts = False  # whether any trade here has had one
         self.with_balances = 0  # how many trades have had a value at some close
 
@@ -72,6 +74,7 @@ class TradeStore:
         if record := lifecycle.transition(held, event, when, last_valued):
             if not held:
                 self._check_room(record)
+            self._check_account(record.account)
             self.put(record)
         return record
 
@@ -89,7 +92,11 @@ class TradeStore:
         slots = self._slots.setdefault(record.book, {})
         if (slot := slots.get(record.trade_id)) is None:
             slot = slots[record.trade_id] = self._free.pop() if self._free else self._new_slot()
+        elif self._in_account:
+            self._leave_account(self[slot])
         self._records[slot] = record
+        if record.account:
+            self._in_account[record.account] += 1
         if record.account or (record.previous and record.previous.account):
             self.has_accounts = True
         if record.ended:
@@ -116,6 +123,7 @@ class TradeStore:
         if self.balances.day[slot]:
             self.balances[slot], self._new_balances = Balances.zeros(1)[0], True
             self.with_balances -= 1
+        self._leave_account(record)
         self._records[slot] = None
         self._free.append(slot)
         self._ended.discard(slot)
@@ -142,6 +150,19 @@ class TradeStore:
             self._balances.extend(Balances.zeros(_SPARE_SLOTS))
         self._records.append(None)
         return len(self._records) - 1
+
+    def _leave_account(self, record: TradeRecord) -> None:
+        if account := record.account:
+            self._in_account[account] -= 1
+            if not self._in_account[account]:
+                del self._in_account[account]
+
+    def _check_account(self, account: str | None) -> None:
+        most = self._limits.max_accounts
+        if account and account not in self._in_account and len(self._in_account) >= most:
+            raise InputError(
+                f"account: {account!r} would pass the limit of {most} accounts", "limit"
+            )
 
     def _check_room(self, new: TradeRecord) -> None:
         books, trades = self._limits.max_books, self._limits.max_trades

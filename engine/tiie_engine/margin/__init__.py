@@ -1,0 +1,1 @@
+"""Variation margin, initial margin by full revaluation, and collateral calls."""
