@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import tomllib
+from dataclasses import fields
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -16,15 +17,16 @@ from pydantic_settings import (
     SettingsError,
 )
 
-from tiie_engine import CurveError, CurveSet, Scenario
+from tiie_engine import CurveError, CurveSet, InputError, MarginRules, Scenario
 from tiie_engine.facade import (
     BUILT_IN,
     EARLIEST,
     LATEST,
     STANDARD_SCENARIOS,
-    MarginRules,
     PortfolioRules,
     QuoteRules,
+    Scaling,
+    Tail,
     TradeLimits,
 )
 from tiie_service import text
@@ -57,7 +59,7 @@ class Settings(BaseSettings):
         1.0, ge=0, description="Least seconds between `trade_pnl` or `risk` for market moves"
     )
     detail_interval: float = Field(
-        10.0, ge=0, description="Least seconds between `trade_risk` or `margin`"
+        10.0, ge=0, description="Seconds between `trade_risk`, `margin` or `account_margin`"
     )
     scenarios: dict[str, Scenario] = Field(
         STANDARD_SCENARIOS, description="The scenarios in each `risk` event, by name"
@@ -72,6 +74,19 @@ class Settings(BaseSettings):
     margin_min_scenarios: PositiveInt = Field(
         _MARGIN.min_scenarios, description="Fewest that give a number"
     )
+    margin_tail: Tail = Field(_MARGIN.tail, description="Which of the two is the `amount`")
+    margin_worst: int | None = Field(
+        _MARGIN.worst, description="Scenarios in the tail, in place of a confidence"
+    )
+    margin_scaling: Scaling = Field(
+        _MARGIN.scaling, description="How far past moves are scaled to today's volatility"
+    )
+    margin_decay: float = Field(_MARGIN.decay, description="Of that volatility, for each close")
+    margin_volatility_floor: float = Field(
+        _MARGIN.volatility_floor, description="Percent of the whole history's volatility"
+    )
+    margin_stress_start: date | None = Field(None, description="Of moves that are always used")
+    margin_stress_end: date | None = Field(None, description="Their last day")
 
     max_jump: PositiveFloat = Field(
         _QUOTES.max_jump, description="Percentage points that a rate may move unconfirmed"
@@ -105,6 +120,9 @@ class Settings(BaseSettings):
     )
     max_books: int = Field(
         _PORTFOLIO.limits.max_books, ge=1, le=50_000, description="Books in one task"
+    )
+    max_accounts: int = Field(
+        _PORTFOLIO.limits.max_accounts, ge=1, le=50_000, description="Accounts in one task"
     )
     max_trades: PositiveInt = Field(
         _PORTFOLIO.limits.max_trades, description="Trades in one task, ended ones included"
@@ -181,7 +199,11 @@ class Settings(BaseSettings):
             from_file = tomllib.loads(_read(Path(path))) if path else {}
             given = {name: value for name, value in flags.items() if value is not None}
             merged: dict[str, Any] = from_file | EnvSettingsSource(cls)() | given
-            return cls(**merged)
+            settings = cls(**merged)
+            settings.margin_rules()
+            return settings
+        except InputError as error:
+            raise SetupError(f"setting margin_{error}") from None
         except (tomllib.TOMLDecodeError, SettingsError) as error:
             raise SetupError(f"{path or 'settings'}: {error}") from None
         except ValidationError as error:
@@ -218,16 +240,13 @@ class Settings(BaseSettings):
             self.hold_suspects,
         )
         history = max(_PORTFOLIO.history_days, self.margin_lookback + self.margin_horizon)
-        limits = TradeLimits(self.max_books, self.max_trades)
-        return PortfolioRules(quotes, limits, self.max_day_gap, self.remember_days, history)
+        limits = TradeLimits(self.max_books, self.max_trades, self.max_accounts)
+        stress = self.margin_rules().stress_days
+        return PortfolioRules(quotes, limits, self.max_day_gap, self.remember_days, history, stress)
 
     def margin_rules(self) -> MarginRules:
-        return MarginRules(
-            self.margin_confidence,
-            self.margin_horizon,
-            self.margin_lookback,
-            self.margin_min_scenarios,
-        )
+        names = (field.name for field in fields(MarginRules))
+        return MarginRules(**{name: getattr(self, f"margin_{name}") for name in names})
 
     def wants(self, output: str) -> bool:
         return self.only is None or output in self.only

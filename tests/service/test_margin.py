@@ -27,7 +27,10 @@ def test_bonds_that_are_held_bought_or_cancelled_change_no_margin(mark):
     assert swaps["variation_margin"] < -1e5 < 5e4 < swaps["initial_margin"]["var"]
     for name in ("variation_margin", "interest"):
         assert (mixed[name], bonds[name]) == pytest.approx((swaps[name], 0), abs=0.021)
-    assert mixed["initial_margin"] == pytest.approx(swaps["initial_margin"], abs=0.011)
+    for name in ("var", "expected_shortfall"):
+        assert mixed["initial_margin"][name] == pytest.approx(
+            swaps["initial_margin"][name], abs=0.011
+        )
     assert (bonds["initial_margin"]["var"], mixed["warnings"]) == (0, [])
 
 

@@ -303,8 +303,9 @@ def test_margin_and_its_interest():
 
 
 def test_initial_margin_from_supplied_and_gathered_closes():
-    """Every rate rises a basis point a day, so five days cost a receiver five DV01s."""
-    quotes, run = quotes_for("ois"), Run(margin_min_scenarios=26)
+    """Every rate rises a basis point a day, so five days cost a receiver what +5 bp does."""
+    quotes = quotes_for("ois")
+    run = Run(margin_min_scenarios=26, scenarios={"up": {"parallel": 5}})
     history = [
         {
             "type": "history",
@@ -322,7 +323,7 @@ def test_initial_margin_from_supplied_and_gathered_closes():
     assert (
         estimate["var"]
         == estimate["expected_shortfall"]
-        == pytest.approx(-5 * run.last("risk")["dv01"], abs=0.05)
+        == pytest.approx(-run.last("risk")["scenarios"]["up"], abs=0.05)
     )
 
 

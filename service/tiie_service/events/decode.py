@@ -1,6 +1,7 @@
 """Bytes to events, or to an InputError that names the field and the value."""
 
 import operator
+from contextlib import suppress
 from functools import reduce
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import orjson
 from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from tiie_engine import InputError
+from tiie_engine import InputError, Product
 from tiie_service.events.inputs import (
     ENDING_MODELS,
     MARKET_MODELS,
@@ -70,6 +71,19 @@ def checked(value: bytes | None) -> Event:
     elif isinstance(event, Quote):
         event.check()
     return event
+
+
+def what_if_terms(value: bytes | None, where: str) -> Product:
+    """A trade that will not be booked needs no `type`, `book` or `trade_id`."""
+    try:
+        with suppress(ValueError, TypeError):  # `decode` says what is wrong
+            named = {"type": "trade", "book": "what-if", "trade_id": "what-if"}
+            value = orjson.dumps(named | orjson.loads(value or b""))
+        if not isinstance(event := decode(value), Trade):
+            raise InputError(f"type: must be trade, got {event.type}", "unknown_type")
+        return event.terms()
+    except InputError as error:
+        raise InputError(f"{where}: {error}", error.reason) from None
 
 
 def peek(value: bytes | None, field: str) -> str | None:

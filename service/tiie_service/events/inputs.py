@@ -28,6 +28,7 @@ Date = Annotated[dt.date, Field(ge=EARLIEST, le=LATEST)]
 ValuationDate = Annotated[dt.date, Field(ge=dt.date(1990, 1, 1), le=dt.date(2100, 12, 31))]
 Money = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)]
 Amount = Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)]
+Size = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT)]
 Time = Annotated[
     AwareDatetime,
     Field(ge=dt.datetime(1970, 1, 2, tzinfo=dt.UTC), le=dt.datetime(2200, 1, 1, tzinfo=dt.UTC)),
@@ -148,11 +149,31 @@ class Withdraw(MarketEvent):
 
 
 class History(MarketEvent):
-    """A past day's closing levels, for the estimate of initial margin."""
+    """A past day's closing levels, for initial margin. `simulated` marks them as made up."""
 
     type: Literal["history"]
     date: ValuationDate
     levels: dict[str, float] = Field(min_length=1)
+    simulated: bool = False
+
+
+class Account(MarketEvent):
+    """An account's collateral terms, or what is held. A field left out keeps its value."""
+
+    model_config = ConfigDict(extra="forbid")  # a mistyped term would change the call
+
+    type: Literal["account"]
+    account: Name
+    currency: Literal["MXN", "USD"] | None = Field(None, description="Of all these amounts")
+    threshold: Size | None = Field(None, description="How much NPV either side leaves uncovered")
+    minimum_transfer: Size | None = None
+    collateral: Money | None = Field(None, description="Held against NPV; negative if posted")
+    initial_threshold: Size | None = None
+    initial_collateral: Size | None = Field(None, description="Posted as initial margin")
+    meta: Any = None
+
+    def changes(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"type", "time", "account", "meta"}, exclude_none=True)
 
 
 class BookEvent(Event):
@@ -273,6 +294,7 @@ MARKET_MODELS = (
     Reopen,
     Withdraw,
     History,
+    Account,
 )
 ENDING_MODELS = (Cancel, Unwind, Assign)
 

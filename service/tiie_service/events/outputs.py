@@ -115,10 +115,13 @@ class Explain(_Fields):
     closed: float
 
 
-class BookEvent(ValueEvent):
-    book: str
+class _Standing(ValueEvent):
     warnings: list[str] = _added("Why not to act on this number; empty on a clean day")
     revision: int = _added("0 unless official; then 1, and one more for each change that date")
+
+
+class BookEvent(_Standing):
+    book: str
 
 
 class BookPnl(BookEvent):
@@ -193,6 +196,7 @@ class TradeRisk(ValueEvent):
 
 
 class InitialMargin(_Fields):
+    amount: float | None = _added("Whichever of the next two `tail` names")
     var: float | None
     expected_shortfall: float | None
     reason: str | None
@@ -202,18 +206,52 @@ class InitialMargin(_Fields):
     horizon: int
     lookback: int
     min_scenarios: int
+    tail: str = _added()
+    worst: int | None = _added()
+    scaling: str = _added()
+    decay: float = _added()
+    volatility_floor: float = _added()
+    stress_start: dt.date | None = _added()
+    stress_end: dt.date | None = _added()
+    borrowed: dict[str, list[str]] = _added("Each quote that lacks history, and who lent it")
+    unfit: int = _added("Scenarios left out because the curves could not be fitted")
 
 
-class Margin(BookEvent):
-    """The day's variation margin, positive if received, and an estimate of initial margin."""
-
-    type: Literal["margin"]
+class _Margin(_Standing):
     official: bool = _added()
+    npv: float = _added("Of its derivatives; once official, with futures at their settlement")
+    opening_npv: float = _added()
     variation_margin: float
     futures_settled: float
     interest: float | None
+    collateral_currency: str = _added("Which sets the rate of `interest`")
     initial_margin: InitialMargin
+    dv01: float | None = _added()
+    trades: int = _added()
     unpriced: int
+
+
+class Margin(_Margin):
+    """The day's variation margin, positive if received, and an estimate of initial margin."""
+
+    type: Literal["margin"]
+    book: str
+
+
+class Call(_Fields):
+    """In the collateral's currency, and positive if we receive it."""
+
+    variation: float | None
+    initial: float | None
+
+
+class AccountMargin(_Margin):
+    """As `margin`, over an account's trades in every book. `call` is null until it has terms."""
+
+    type: Literal["account_margin"]
+    account: str
+    call: Call | None
+    offsets_by_task: list[Offsets] | None = Field(None, description="If several tasks have a part")
 
 
 class Origin(_Fields):
@@ -243,7 +281,7 @@ class OutputKind:
     topic: str
     # The setting that spaces out its events for market moves; None if it goes out every cycle.
     interval: Literal["trade_interval", "detail_interval"] | None = None
-    heavy: bool = False  # computed off the P&L path, by a `RiskJob`
+    heavy: bool = False  # computed off the P&L path by a `RiskJob`; margin has a job of its own
     figure: tuple[str, ...] = ()  # the fields whose change makes an official one a new revision
 
 
@@ -260,8 +298,13 @@ OUTPUTS = {
         Margin,
         "risk",
         "detail_interval",
-        heavy=True,
         figure=("variation_margin", "interest", "initial_margin"),
+    ),
+    "account_margin": OutputKind(
+        AccountMargin,
+        "risk",
+        "detail_interval",
+        figure=("npv", "variation_margin", "interest", "initial_margin", "call"),
     ),
     "trade_risk": OutputKind(TradeRisk, "risk", "detail_interval", heavy=True),
     "rejected": OutputKind(Rejected, "rejected"),

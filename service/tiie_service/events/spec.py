@@ -15,7 +15,12 @@ from tiie_service.events.inputs import ENDING_MODELS, MARKET_MODELS, TRADE_MODEL
 from tiie_service.events.outputs import OUTPUTS
 
 _DRAFT_7 = "http://json-schema.org/draft-07/schema#"  # the one that AsyncAPI builds on
-_KEYS = {"quotes": "anything", "curves": "the curve or the series", "rejected": "as received"}
+_KEYS = {
+    "quotes": "anything",
+    "curves": "the curve or the series",
+    "rejected": "as received",
+    "risk": "the book or the account",
+}
 _CLOUD_EVENTS = ("ce_specversion", "ce_id", "ce_source", "ce_type", "ce_time", "content-type")
 _CONNECT = (
     "topic",

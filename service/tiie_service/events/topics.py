@@ -8,6 +8,8 @@ from aiokafka.partitioner import murmur2
 _DAY_MS = 86_400_000
 
 TOPICS = ("quotes", "trades", "curves", "pnl", "risk", "rejected", "state")
+# Tasks send each other their parts of an account here. All else runs without it, as release 1 did.
+PARTS_TOPIC = "margin-parts"
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +32,7 @@ def topic_plan(prefix: str, partitions: int) -> list[Topic]:
         "segment.ms": "600000",
         "min.cleanable.dirty.ratio": "0.2",
     }
+    both = {"cleanup.policy": "compact,delete"}
     return [
         Topic(f"{prefix}.quotes", 1, kept(14) | stamped),
         Topic(f"{prefix}.trades", partitions, kept(90) | stamped),
@@ -38,6 +41,7 @@ def topic_plan(prefix: str, partitions: int) -> list[Topic]:
         Topic(f"{prefix}.risk", partitions, kept(7)),
         Topic(f"{prefix}.rejected", 1, kept(30)),
         Topic(f"{prefix}.state", partitions, compacted),
+        Topic(f"{prefix}.{PARTS_TOPIC}", 1, kept(14) | compacted | both),
     ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from tiie_engine.facade import Dependencies, PnlView, Portfolio, Revaluation
 from tiie_service.events.envelope import Draft, Fields
 from tiie_service.publishing.books import BookPublisher, waiting_draft
+from tiie_service.publishing.margin.publisher import MarginPublisher, Sharing
 from tiie_service.publishing.market import MarketPublisher
 from tiie_service.publishing.risk import RiskPublisher
 from tiie_service.publishing.throttle import Throttle
@@ -32,9 +33,10 @@ class _Day:
 
 
 class Publisher:
-    def __init__(self, settings: Settings, *, leads: bool, live: bool) -> None:
-        """The task that `leads` publishes the market. `live` spreads or hands off heavy work."""
-        self._wants, self._leads, self._live = settings.wants, leads, live
+    def __init__(self, settings: Settings, sharing: Sharing, *, live: bool) -> None:
+        """Task 0 leads, and publishes the market. `live` spreads or hands off heavy work."""
+        self._wants, self._leads, self._live = settings.wants, sharing.task == 0, live
+        self.margin = MarginPublisher(settings, sharing)
         self._market, self.risk = MarketPublisher(), RiskPublisher(settings)
         self._sweeps = Throttle(settings.interval("trade_pnl"))
         self._day: _Day | None = None
@@ -42,13 +44,15 @@ class Publisher:
     @property
     def has_backlog(self) -> bool:
         """Whether the next cycle has something to publish even if no input comes."""
-        return self.risk.has_results or bool(self._day and self._day.trades.is_sweeping)
+        sweeping = bool(self._day and self._day.trades.is_sweeping)
+        return sweeping or self.risk.has_results or self.margin.has_results
 
     @property
     def has_pending_output(self) -> bool:
         """Whether some output has yet to catch up with the input, now or when it falls due."""
         unswept = bool(self._day and self._day.trades.needs_a_sweep)
-        return self.has_backlog or unswept or self.risk.has_pending_output
+        heavy = self.risk.has_pending_output or self.margin.has_pending_output
+        return self.has_backlog or unswept or heavy
 
     def drafts(
         self, portfolio: Portfolio, done: Revaluation, stamp: Fields, now: float, *, flush: bool
@@ -56,6 +60,7 @@ class Publisher:
         """`flush` sends all that is owed, whatever the intervals."""
         if (pnl := portfolio.pnl) is None:
             yield from self._waiting_drafts(portfolio, done, stamp)
+            yield from self.margin.run_here(portfolio, stamp, now, flush=True)
             return
         day = self._day = self._day or _Day.of(pnl)
         yield from self._market_drafts(portfolio, pnl, stamp)
@@ -63,18 +68,22 @@ class Publisher:
             books = day.books.changed(portfolio, pnl.books_of(done.traded))
             if self._wants("book_pnl"):
                 yield from day.books.drafts(books, stamp)
-            self.risk.owe(
-                range(len(pnl.books)) if done.changed == Dependencies.EVERYTHING else books
-            )
+            owed = range(len(pnl.books)) if done.changed == Dependencies.EVERYTHING else books
+            self.risk.owe(owed)
+            if owed or not done.before or done.before.levels != pnl.market.levels:
+                self.margin.owe(owed)
         if self._wants("trade_pnl"):
             yield from self._trade_drafts(day.trades, done, stamp, now, flush=flush)
         yield from self.risk.finished(flush=flush)
         if flush or not self._live:
             yield from self.risk.run_here(portfolio, stamp, now, flush=flush)
+        if self._live:
+            yield from self.margin.finished(flush=flush)
+        else:
+            yield from self.margin.run_here(portfolio, stamp, now, flush=flush)
 
     def owe_margin(self) -> None:
-        if self._day:
-            self.risk.owe(range(len(self._day.pnl.books)), only="margin")
+        self.margin.owe(range(len(self._day.pnl.books) if self._day else 0))
 
     def end_day(self) -> None:
         """Let go of the day, after a flush. All of the next one will be published."""
@@ -91,6 +100,7 @@ class Publisher:
             day.trades.assume_published()
             return
         self.risk.owe(range(len(pnl.books)))
+        self.owe_margin()
         if self._wants("trade_pnl"):
             day.trades.note(Dependencies.EVERYTHING)
 

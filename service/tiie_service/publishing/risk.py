@@ -1,6 +1,5 @@
 """When the heavy outputs are due, and their way back from the thread that computes them."""
 
-import math
 from collections import deque
 from collections.abc import Collection, Iterator
 
@@ -8,10 +7,8 @@ from tiie_engine.facade import Portfolio
 from tiie_service.events.envelope import Draft, Fields
 from tiie_service.events.outputs import OUTPUTS
 from tiie_service.publishing.risk_job import RiskJob
-from tiie_service.publishing.throttle import Throttle
+from tiie_service.publishing.throttle import Throttle, a_slice
 from tiie_service.settings import Settings
-
-_BYTES_A_CYCLE = 100_000  # that finished results add to one transaction of the live service
 
 
 class RiskPublisher:
@@ -31,17 +28,13 @@ class RiskPublisher:
     def has_pending_output(self) -> bool:
         return self.has_results or self._job is not None or any(self._owed.values())
 
-    def owe(self, books: Collection[int], only: str | None = None) -> None:
-        for kind, owed in self._owed.items():
-            if only in (None, kind):
-                owed.update(books)
+    def owe(self, books: Collection[int]) -> None:
+        for owed in self._owed.values():
+            owed.update(books)
 
     def finished(self, *, flush: bool) -> Iterator[Draft]:
         """Results of a job that was handed off, a slice at a time."""
-        room = math.inf if flush else _BYTES_A_CYCLE
-        while self._results and room > 0:
-            room -= len(self._results[0].body)
-            yield self._results.popleft()
+        return a_slice(self._results, flush=flush)
 
     def run_here(
         self, portfolio: Portfolio, stamp: Fields, now: float, *, flush: bool

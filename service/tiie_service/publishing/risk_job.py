@@ -1,4 +1,4 @@
-"""`risk`, `trade_risk` and `margin`: the heavy outputs.
+"""`risk` and `trade_risk`.
 
 A job copies what it needs and touches nothing else, so the service can run it on another thread
 while quotes go on arriving.
@@ -7,12 +7,11 @@ while quotes go on arriving.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import asdict
 from functools import partial
 
 from tiie_engine import CurveError
 from tiie_engine.arrays import Floats, Table
-from tiie_engine.facade import WARNINGS, MarketSplit, PnlView, Portfolio, to_centavo
+from tiie_engine.facade import MarketSplit, PnlView, Portfolio, to_centavo
 from tiie_service.events.envelope import Draft, Fields, chunked, draft
 from tiie_service.settings import Settings
 
@@ -31,10 +30,9 @@ class RiskJob:
         self._settings, self._stamp, self._names = settings, stamp, list(pnl.books)
         self._risk = pnl.risk(by_trade="trade_risk" in due)
         self._warnings, self._official = pnl.warnings(), portfolio.is_closed
-        self._past = portfolio.past_closes() if "margin" in due else None
 
     def run(self) -> list[Draft]:
-        makers = {"risk": self._books, "margin": self._margins, "trade_risk": self._trades}
+        makers = {"risk": self._books, "trade_risk": self._trades}
         return [made for kind, books in self.due.items() for made in makers[kind](books)]
 
     def _head(self, book: int) -> Fields:
@@ -73,27 +71,6 @@ class RiskJob:
                 "market_explain": market_explain(split, book, float(risk.figures.market[book])),
             }
             yield draft("risk", self._names[book], self._head(book) | fields)
-
-    def _margins(self, books: list[int]) -> Iterator[Draft]:
-        assert self._past
-        rules = self._settings.margin_rules()
-        for book, margin in zip(books, self._risk.margins(books, self._past, rules), strict=True):
-            estimate = {
-                name: round(value, 2) if isinstance(value, float) else value
-                for name, value in asdict(margin.initial).items()
-            }
-            fields = {
-                "variation_margin": margin.variation,
-                "futures_settled": self._risk.figures.futures_settled[book],
-                "interest": margin.interest,
-                "initial_margin": estimate | {"method": "historical, by ladder"} | asdict(rules),
-            }
-            head = self._head(book)
-            warned = set(head["warnings"]) - {"bond_on_swap_curve"}  # bonds are not margined
-            if margin.interest_is_estimated:
-                warned.add("estimated_fixing")
-            head["warnings"] = [code for code in WARNINGS if code in warned]
-            yield draft("margin", self._names[book], head | fields)
 
     def _trades(self, books: list[int]) -> Iterator[Draft]:
         for book, (ids, dv01s) in zip(books, self._risk.trade_dv01s(books), strict=True):

@@ -1,8 +1,7 @@
 """Stored records as the keys and values of a compacted topic: a JSON list, and a JSON object.
 
-The engine says what a portfolio's records hold. The revaluer adds its counters of `seq`
-and `revision`, and the
-checkpoint that ends each transaction.
+The engine says what a portfolio's records hold. The revaluer adds its counters of `seq` and
+`revision`, the accounts that it has published today, and the checkpoint that ends each transaction.
 """
 
 from collections.abc import Iterator, Mapping
@@ -13,6 +12,8 @@ from tiie_engine import CurveSet
 from tiie_engine.facade import FORMAT, Key, Portfolio, StateError, Stored, load_curve_set
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import compact_json
+from tiie_service.publishing.margin.accounts import AccountPublisher
+from tiie_service.publishing.margin.parts import Round
 from tiie_service.publishing.outbox import Outbox
 from tiie_service.publishing.revisions import Revision
 from tiie_service.revaluer.progress import InputPositions, Progress
@@ -21,7 +22,9 @@ CHECKPOINT, _SETUP = b'["checkpoint"]', b'["setup"]'
 Change = tuple[bytes, bytes | None]  # None deletes
 
 
-def save(portfolio: Portfolio, outbox: Outbox, progress: Progress) -> Iterator[Change]:
+def save(
+    portfolio: Portfolio, outbox: Outbox, accounts: AccountPublisher, progress: Progress
+) -> Iterator[Change]:
     """Only what has changed."""
     for key, record in portfolio.unsaved():
         yield compact_json(key), None if record is None else _value(record)
@@ -30,16 +33,22 @@ def save(portfolio: Portfolio, outbox: Outbox, progress: Progress) -> Iterator[C
     for kind, name, revision in outbox.revisions.take_unsaved():
         fields = {"date": revision.date, "number": revision.number, "figure": revision.figure}
         yield compact_json(("revision", kind, name)), _value(fields)
+    for name, date in accounts.take_unsaved():
+        yield compact_json(("margined", name)), _value({"date": date}) if date else None
     stored = {
         "tasks": progress.tasks,
         "offsets": progress.positions and progress.positions.fields(),
         "time": progress.time,
         "owes": progress.output_pending,
+        "round": tuple(progress.round),
+        "parts_read": progress.parts_read,
     }
     yield CHECKPOINT, _value({"progress": stored, **portfolio.summary()})
 
 
-def load(records: dict[bytes, bytes], portfolio: Portfolio, outbox: Outbox) -> None:
+def load(
+    records: dict[bytes, bytes], portfolio: Portfolio, outbox: Outbox, accounts: AccountPublisher
+) -> None:
     """Uses up `records`, so that a large book is never in memory twice."""
 
     def portfolio_records() -> Iterator[tuple[Key, Stored]]:
@@ -50,6 +59,8 @@ def load(records: dict[bytes, bytes], portfolio: Portfolio, outbox: Outbox) -> N
             elif key[0] == "revision":
                 revision = Revision(record["date"], record["number"], record["figure"])
                 outbox.revisions.load(key[1], key[2], revision)
+            elif key[0] == "margined":
+                accounts.load(key[1], record["date"])
             else:
                 yield key, record
 
@@ -68,7 +79,8 @@ def read_progress(records: Mapping[bytes, bytes]) -> Progress | None:
     stored = _read(CHECKPOINT, records[CHECKPOINT])[1]["progress"]
     offsets = stored["offsets"]
     positions = InputPositions(offsets["quotes"], offsets["trades"]) if offsets else None
-    return Progress(stored["tasks"], positions, stored["time"], stored["owes"])
+    margin = Round(*stored.get("round", ())), tuple(stored.get("parts_read", (0, 0)))
+    return Progress(stored["tasks"], positions, stored["time"], stored["owes"], *margin)
 
 
 def stored_curve_set(records: Mapping[bytes, bytes]) -> CurveSet:

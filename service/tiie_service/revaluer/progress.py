@@ -1,8 +1,9 @@
 """How far a revaluer has come through its input."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tiie_service.events.envelope import Fields
+from tiie_service.publishing.margin.parts import Round
 
 
 @dataclass(slots=True)
@@ -25,3 +26,5 @@ class Progress:
     positions: InputPositions | None = None  # None in a replay
     time: float | None = None  # of the last event that had one
     output_pending: bool = False  # whether some output had yet to catch up with the input
+    round: Round = field(default_factory=Round)  # where the tasks may next meet, for margin
+    parts_read: tuple[int, int] = (0, 0)  # in the topic of margin parts

@@ -5,6 +5,7 @@ hash to it, so a book is whole in one task whichever partitions its trades were 
 """
 
 import datetime as dt
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -15,6 +16,9 @@ from tiie_service.events import inputs
 from tiie_service.events.decode import decode, peek
 from tiie_service.events.envelope import Fields, Output, Record, draft, local_time
 from tiie_service.events.topics import partition_for
+from tiie_service.publishing.margin.job import MarginJob
+from tiie_service.publishing.margin.parts import Round
+from tiie_service.publishing.margin.publisher import Sharing
 from tiie_service.publishing.outbox import Outbox
 from tiie_service.publishing.publisher import Publisher
 from tiie_service.publishing.risk_job import RiskJob
@@ -23,6 +27,8 @@ from tiie_service.revaluer.progress import InputPositions, Progress
 from tiie_service.settings import Settings
 
 _CLOCK_SKEW = 5.0  # seconds
+_SHORTEST_ROUND = 0.1  # seconds
+_CATCHING_UP = 60.0  # seconds behind the log, from which a task does not stop for meetings
 _WINDOW_OPENS, _WINDOW_CLOSES = 13, 14  # o'clock in Mexico City
 
 
@@ -46,11 +52,14 @@ class Revaluer:
         tasks: int = 1,
         *,
         live: bool = False,
+        shares_accounts: bool = False,
     ) -> None:
+        """`shares_accounts` says that there is a topic on which tasks can add accounts up."""
         self.settings, self.tally = settings, Tally()
         self.portfolio = Portfolio(curve_set, settings.portfolio_rules())
         self._task, self._leads = task, task == 0  # the leader speaks for the market
-        self.publisher = Publisher(settings, leads=self._leads, live=live)
+        self.publisher = Publisher(settings, Sharing(task, tasks, shares_accounts), live=live)
+        self._margin, self._next_meeting = self.publisher.margin, 0.0
         self._outbox, self._progress = Outbox(task), Progress(tasks)
         self._wall_clock: float | None = None  # the caller's; without one, events give the time
         self._quotes_topic = f"{settings.prefix}.quotes"
@@ -92,7 +101,8 @@ class Revaluer:
                 "again with each trade's opening_npv."
             )
         self._progress = progress
-        checkpoint.load(records, self.portfolio, self._outbox)
+        checkpoint.load(records, self.portfolio, self._outbox, self._margin.accounts)
+        self._margin.resume(progress.round, progress.parts_read, pending=progress.output_pending)
         if stored.conventions == wanted.conventions:
             self.portfolio.revalue()
             self.publisher.resume(self.portfolio, pending=progress.output_pending)
@@ -128,6 +138,8 @@ class Revaluer:
             self.reject(record, error)
         else:
             self.apply(event, record)
+            if on_quotes and self._margin.meets:
+                self._keep_in_step(event, record)
 
     def apply(self, event: inputs.Event, record: Record) -> None:
         try:
@@ -161,13 +173,16 @@ class Revaluer:
         self._publish(self.portfolio.revalue(), flush=flush)
         return self._outbox.take()
 
-    def hand_off(self) -> RiskJob | None:
-        return self.publisher.risk.hand_off(self.portfolio, self.stamp(), self._time())
+    def hand_off(self) -> tuple[RiskJob | None, MarginJob | None]:
+        state = self.portfolio, self.stamp(), self._time()
+        return self.publisher.risk.hand_off(*state), self._margin.hand_off(*state)
 
     def checkpoint(self) -> list[checkpoint.Change]:
         """What has changed in the state. It belongs in the same transaction as the outputs."""
-        self._progress.output_pending = self.publisher.has_pending_output
-        return list(checkpoint.save(self.portfolio, self._outbox, self._progress))
+        progress, margin = self._progress, self._margin
+        progress.output_pending = self.publisher.has_pending_output
+        progress.round, progress.parts_read = margin.round, margin.parts_read
+        return list(checkpoint.save(self.portfolio, self._outbox, margin.accounts, progress))
 
     def stamp(self) -> Fields:
         """What every value says of the input that it was computed from."""
@@ -181,6 +196,28 @@ class Revaluer:
         if not self.portfolio.is_closed:
             return 0
         return self._outbox.revisions.number("book_pnl", book, str(self.portfolio.date))
+
+    def _keep_in_step(self, event: inputs.Event, record: Record) -> None:
+        """After each market event. It depends on the event alone, so every task does the same."""
+        portfolio, written, now = self.portfolio, record.timestamp or 0, self._time()
+        if type(event) is inputs.Quote and portfolio.is_closed and not event.confirmed:
+            return
+        self._margin.advance(Round(record.offset + 1, portfolio.version), now)
+        if written >= self._next_meeting:
+            interval = max(self.settings.interval("account_margin"), _SHORTEST_ROUND)
+            number = int(written // interval)
+            self._next_meeting = (number + 1) * interval
+            if now - written < _CATCHING_UP:
+                self._meet(record, rank=number & -number)
+
+    def _meet(self, record: Record, rank: float) -> None:
+        if positions := self._progress.positions:
+            positions.quotes = record.offset + 1
+        if self.portfolio.has_accounts or self.portfolio.pnl is None:
+            self._publish(self.portfolio.revalue(), flush=False)
+            self._margin.meet(self.portfolio, self.stamp(), self._time(), rank)
+        else:
+            self._margin.excuse(self.portfolio, self.stamp())
 
     def _is_anothers(self, record: Record) -> bool:
         """A quick look, which spares decoding most of the other tasks' trades."""
@@ -240,8 +277,11 @@ class Revaluer:
             case inputs.Indication():
                 portfolio.indication(event.instrument, event.source, event.rate)
             case inputs.History():
-                portfolio.add_history(event.date, event.levels)
+                portfolio.add_history(event.date, event.levels, simulated=event.simulated)
                 self.publisher.owe_margin()
+            case inputs.Account():
+                portfolio.set_account(event.account, **event.changes())
+                self._margin.owe(())
 
     def _open_day(self, event: inputs.Day, record: Record) -> None:
         written = None
@@ -251,6 +291,8 @@ class Revaluer:
             if self.portfolio.date:
                 # The closing values go out whole before the date moves.
                 self._publish(self.portfolio.revalue(), flush=True)
+                state = self.portfolio, self.stamp(), self._time()
+                self._outbox.send(self._margin.run_here(*state, flush=True), self._time())
             window = local_time(event.date, _WINDOW_OPENS), local_time(event.date, _WINDOW_CLOSES)
             start = event.time.timestamp() if event.time else local_time(event.date, 0)
             self.publisher.end_day()
@@ -278,6 +320,10 @@ class Revaluer:
             }
             self._outbox.send([draft("close", "close", self.stamp() | fields)], self._time())
         self._publish(done, flush=True)
+        # Official P&L does not wait for margin, which is next in line on its own thread.
+        if self._margin.meets:
+            self._margin.advance(Round(record.offset + 1, self.portfolio.version), self._time())
+        self._margin.meet(self.portfolio, self.stamp(), self._time(), rank=math.inf)
 
     def _publish(self, done: Revaluation, *, flush: bool) -> None:
         self._count(done)

@@ -61,6 +61,9 @@ class Metrics(Collector):
             buckets=_SECONDS,
             registry=registry,
         )
+        self._margin = Histogram(
+            "tiie_margin_seconds", "One run of margin", buckets=_SECONDS, registry=registry
+        )
         self._last_quote = Gauge(
             "tiie_last_quote_timestamp_seconds", "When a quote was last accepted", registry=registry
         )
@@ -77,6 +80,9 @@ class Metrics(Collector):
     def restored(self, seconds: float) -> None:
         self._restores.inc()
         self._restore_time.set(seconds)
+
+    def margin_ran(self, seconds: float) -> None:
+        self._margin.observe(seconds)
 
     def committed(self, cycle: Cycle, seconds: float, now: float) -> None:
         tally = cycle.tally
@@ -111,6 +117,7 @@ class Metrics(Collector):
             "trades_unpriced", "Trades without a price", [], {(): sum(b["unpriced"] for b in books)}
         )
         yield from _standing_of_books(books)
+        yield from _accounts(list(self._views.values()))
         yield _gauge("tasks", "Tasks running here", [], {(): len(self._views)})
         lag = {
             (str(task), topic, str(k)): n
@@ -161,6 +168,19 @@ def _standing_of_books(books: list[Fields]) -> Iterator[GaugeMetricFamily]:
         yield _gauge(name, about, ["warning"], counts)
     revisions = {(book["book"],): book["revision"] for book in books}
     yield _gauge("book_revision", "Of the official P&L; 0 until the close", ["book"], revisions)
+
+
+def _accounts(views: list[TaskView]) -> Iterator[GaugeMetricFamily]:
+    accounts = {(each["account"],): each for view in views for each in view.accounts()}
+    variation = {key: each["variation_margin"] for key, each in accounts.items()}
+    initial = {key: each["initial_margin"]["amount"] for key, each in accounts.items()}
+    known = {key: amount for key, amount in initial.items() if amount is not None}
+    yield _gauge("account_variation_margin_pesos", "The day's so far", ["account"], variation)
+    yield _gauge("account_initial_margin_pesos", "Absent if it has no number", ["account"], known)
+    unknown = {(): len(initial) - len(known)}
+    yield _gauge("accounts_without_initial_margin", "They have a reason instead", [], unknown)
+    unsummed = {(): any(view.last.accounts_not_summed for view in views if view.last)}
+    yield _gauge("accounts_not_summed", "1 if the topic for margin parts is missing", [], unsummed)
 
 
 def _standing_of_market(cycle: Cycle) -> Iterator[GaugeMetricFamily]:

@@ -3,6 +3,7 @@
 Nothing is counted until its transaction has committed.
 """
 
+import logging
 import time
 from collections import deque
 from datetime import date
@@ -17,7 +18,10 @@ from tiie_service.runtime.pnl_series import PnlSeries
 from tiie_service.runtime.views import Cycle, TaskView
 from tiie_service.transport.base import Offsets
 
+log = logging.getLogger(__name__)
+
 _MOST_SERIES = 1000
+_NO_TOPIC = "the topic for margin parts is missing: run `tiie topics`"
 
 
 class Monitor:
@@ -60,6 +64,8 @@ class Monitor:
             and not (first and first.has_the_instruments_of(cycle.market))
         ):
             self.first_market = cycle.market
+        if cycle.accounts_not_summed and not (view.last and view.last.accounts_not_summed):
+            log.error("accounts are not added up", extra={"cause": _NO_TOPIC})
         self.rejected += tally.rejected.total()
         for output in cycle.outputs:
             self._remember(view, output, now)
@@ -75,6 +81,8 @@ class Monitor:
                 self.pnl_series.setdefault(fields["book"], PnlSeries()).add(now, fields["pnl"])
         elif output.type == "risk":
             view.risk[fields["book"]] = fields
+        elif output.type == "margin":
+            view.margin[fields["book"]] = fields
         elif output.type == "rejected":
             self.rejections.appendleft(
                 {"time": output.time, "reason": fields["reason"], "message": fields["message"]}
@@ -82,3 +90,7 @@ class Monitor:
 
     def books(self) -> list[Fields]:
         return [book for view in self.views.values() for book in view.todays_books()]
+
+    def accounts(self) -> list[Fields]:
+        """Only the instance with task 0 has any."""
+        return [each for view in self.views.values() for each in view.accounts()]

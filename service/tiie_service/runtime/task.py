@@ -8,10 +8,9 @@ import asyncio
 import gc
 import logging
 import math
-import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import aclosing, closing
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -19,14 +18,19 @@ from typing import TypeVar
 from tiie_engine import CurveSet
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
+from tiie_service.events.topics import PARTS_TOPIC
+from tiie_service.publishing.margin.job import MarginJob
+from tiie_service.publishing.margin.parts import PartCollector
 from tiie_service.publishing.risk_job import RiskJob
 from tiie_service.revaluer.checkpoint import read_progress
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.input_merger import InputMerger
 from tiie_service.runtime.messages import message_for
 from tiie_service.runtime.monitor import Monitor
+from tiie_service.runtime.part_reader import follow_parts
 from tiie_service.runtime.positions import named, resume_from
 from tiie_service.runtime.topics import partition_counts, read_state
+from tiie_service.runtime.turns import CYCLE_TURN, MARGIN_TURN, RISK_TURN, let_cycles_by
 from tiie_service.runtime.views import Cycle
 from tiie_service.runtime.worker import Turn, Worker
 from tiie_service.settings import Settings
@@ -34,6 +38,7 @@ from tiie_service.transport.base import Message, Offsets, Transport, TransportEr
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
+_Jobs = tuple[RiskJob | None, MarginJob | None]
 
 _RECORDS_A_CYCLE = 20_000
 _IDLE_WAIT = 0.05  # how often a quiet task looks for outputs that have fallen due
@@ -41,9 +46,6 @@ _OFFSETS_EVERY = 2.0
 _LONGEST_BACKOFF = 5.0
 _SETTLED = 2.0  # seconds without a failure after which a quiet task has recovered
 _PATIENCE = 20  # times the stall timeout, for one computation
-
-# Python runs one thread at a time, and tasks that fight for it all finish later than in turns.
-_CYCLE_TURN, _RISK_TURN = threading.Lock(), threading.Lock()
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,12 +129,13 @@ class Task:
         with (
             closing(Worker(f"task-{self.number}")) as worker,
             closing(Worker("risk")) as risk_worker,
+            closing(Worker("margin")) as margin_worker,
         ):
             async with (
                 transport.writer(f"{prefix}-{self.number}") as writer,
                 transport.reader(inputs) as reader,
             ):
-                revaluer = await self._restore(worker, counts["trades"])
+                revaluer = await self._restore(worker, counts)
                 stored, accept_loss = revaluer.positions, self._settings.accept_lost_input
                 merger = InputMerger(
                     reader, inputs[0], await resume_from(stored, reader, accept_loss=accept_loss)
@@ -154,17 +157,29 @@ class Task:
                         group.create_task(merger.fill()),
                         group.create_task(merger.watch_lag()),
                     ]
-                    await self._serve(
-                        writer,
-                        counts,
-                        lambda job: group.create_task(self._run_risk(job, risk_worker)),
-                    )
+                    if revaluer.publisher.margin.meets:
+                        helpers.append(group.create_task(self._collect_parts(counts["trades"])))
+
+                    def start(jobs: _Jobs) -> None:
+                        if risk := jobs[0]:
+                            group.create_task(self._run_risk(risk, risk_worker))
+                        if margin := jobs[1]:
+                            group.create_task(self._run_margin(margin, margin_worker))
+
+                    await self._serve(writer, counts, start)
                     for helper in helpers:
                         helper.cancel()
 
-    async def _restore(self, worker: Worker, tasks: int) -> Revaluer:
+    async def _restore(self, worker: Worker, counts: Mapping[str, int]) -> Revaluer:
         transport, prefix = self._setup.transport, self._settings.prefix
-        revaluer = Revaluer(self._settings, self._setup.curve_set, self.number, tasks, live=True)
+        revaluer = Revaluer(
+            self._settings,
+            self._setup.curve_set,
+            self.number,
+            counts["trades"],
+            live=True,
+            shares_accounts=PARTS_TOPIC in counts,
+        )
         records = await read_state(transport, prefix, self.number, self._note_progress)
         # A partition that was added later has no state of its own to object.
         if (
@@ -177,7 +192,7 @@ class Task:
         return revaluer
 
     async def _serve(
-        self, writer: Writer, counts: Mapping[str, int], start_risk: Callable[[RiskJob], object]
+        self, writer: Writer, counts: Mapping[str, int], start: Callable[[_Jobs], None]
     ) -> None:
         assert self._running
         revaluer, worker, merger = self._running
@@ -189,10 +204,10 @@ class Task:
             positions, began = merger.positions, time.monotonic()
             behind = positions != committed and began - offsets_at > _OFFSETS_EVERY
             if records or behind or first or revaluer.publisher.has_pending_output:
-                cycle, messages, job = await self._compute(
+                cycle, messages, jobs = await self._compute(
                     worker,
                     partial(self._cycle, revaluer, records, positions, counts, save=behind),
-                    _CYCLE_TURN,
+                    CYCLE_TURN,
                 )
                 if messages:
                     await writer.commit(
@@ -201,8 +216,7 @@ class Task:
                     self._setup.monitor.committed(self.number, cycle, time.monotonic() - began)
                 if behind:
                     committed, offsets_at = positions, began
-                if job:
-                    start_risk(job)
+                start(jobs)
             first = False
             self._setup.monitor.lagging(self.number, merger.lag)
             self._note_progress(settled=bool(records) or time.monotonic() - started > _SETTLED)
@@ -215,19 +229,23 @@ class Task:
         counts: Mapping[str, int],
         *,
         save: bool,
-    ) -> tuple[Cycle, list[Message], RiskJob | None]:
+    ) -> tuple[Cycle, list[Message], _Jobs]:
         prefix = self._settings.prefix
         revaluer.set_wall_clock(time.time())
         for record in records:
             revaluer.accept(record)
         revaluer.advance_to(named(positions))
-        outputs, job = revaluer.cycle(), revaluer.hand_off()
+        outputs, jobs = revaluer.cycle(), revaluer.hand_off()
         messages = [message_for(output, prefix, counts) for output in outputs]
-        if records or outputs or save or revaluer.needs_a_checkpoint:
+        messages += [
+            Message(f"{prefix}.{PARTS_TOPIC}", 0, page.key, page.body)
+            for page in revaluer.publisher.margin.take_pages()
+        ]
+        if records or messages or save or revaluer.needs_a_checkpoint:
             messages += [
                 Message(f"{prefix}.state", self.number, *change) for change in revaluer.checkpoint()
             ]
-        return Cycle.of(revaluer, records, outputs), messages, job
+        return Cycle.of(revaluer, records, outputs), messages, jobs
 
     def _group_offsets(self, positions: Offsets) -> Offsets:
         """Each task reports its own trade partition, and task 0 the quotes too."""
@@ -240,9 +258,36 @@ class Task:
     async def _run_risk(self, job: RiskJob, risk_worker: Worker) -> None:
         assert self._running
         revaluer, worker, merger = self._running
-        results = await risk_worker.run(job.run, _RISK_TURN)
+        results = await risk_worker.run(job.run, RISK_TURN)
         await worker.run(partial(revaluer.publisher.risk.hand_back, job, results))
         merger.wake()
+
+    async def _run_margin(self, job: MarginJob, margin_worker: Worker) -> None:
+        assert self._running
+        (revaluer, worker, merger), began = self._running, time.monotonic()
+        results = await margin_worker.run(partial(job.run, let_cycles_by), MARGIN_TURN)
+        await worker.run(partial(revaluer.publisher.margin.hand_back, job, results))
+        self._setup.monitor.metrics.margin_ran(time.monotonic() - began)
+        merger.wake()
+
+    async def _collect_parts(self, tasks: int) -> None:
+        """Every task adds accounts up, for what-if trades. Task 0 publishes them."""
+        assert self._running
+        revaluer, worker, merger = self._running
+        margin, partition = revaluer.publisher.margin, (f"{self._settings.prefix}.{PARTS_TOPIC}", 0)
+        with closing(Worker("accounts")) as adder:
+            parts = follow_parts(
+                self._setup.transport,
+                partition,
+                margin.parts_read,
+                PartCollector(tasks),
+                adder,
+                publishes=self.number == 0,
+            )
+            async with aclosing(parts):
+                async for collected in parts:
+                    await worker.run(partial(margin.collected, *collected))
+                    merger.wake()
 
     async def _compute(
         self, worker: Worker, call: Callable[[], Result], turn: Turn | None = None

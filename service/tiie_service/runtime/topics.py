@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Callable, Collection, Mapping
 
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
-from tiie_service.events.topics import TOPICS, topic_plan
+from tiie_service.events.topics import PARTS_TOPIC, TOPICS, topic_plan
 from tiie_service.revaluer.checkpoint import CHECKPOINT
 from tiie_service.transport.base import Partition, Transport
 
@@ -44,6 +44,8 @@ async def partition_counts(transport: Transport, prefix: str) -> Mapping[str, in
     if missing := [f"{prefix}.{name}" for name in TOPICS if f"{prefix}.{name}" not in held]:
         raise SetupError(f"there is no topic {', '.join(missing)}: run `tiie topics`")
     counts = {name: held[f"{prefix}.{name}"] for name in TOPICS}
+    if f"{prefix}.{PARTS_TOPIC}" in held:
+        counts[PARTS_TOPIC] = held[f"{prefix}.{PARTS_TOPIC}"]
     if counts["quotes"] != 1:
         raise SetupError(
             f"{prefix}.quotes has {counts['quotes']} partitions and must have one: create it again"

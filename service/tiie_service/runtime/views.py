@@ -1,5 +1,6 @@
 """What the event loop knows of a task without asking its revaluer."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tiie_engine.facade import MarketView
@@ -22,6 +23,8 @@ class Cycle:
     old_quotes: int
     suspect_quotes: int
     official: bool
+    accounts: Mapping[str, Fields]  # the last `account_margin` of each, in the task that leads
+    accounts_not_summed: bool  # for want of their topic
 
     @staticmethod
     def of(revaluer: Revaluer, records: list[Record], outputs: list[Output]) -> "Cycle":
@@ -39,6 +42,8 @@ class Cycle:
             len(portfolio.silent_quotes()),
             len(portfolio.quotes_causing("suspect_quote")),
             portfolio.is_closed,
+            revaluer.publisher.margin.accounts.published,
+            revaluer.publisher.margin.lacks_topic and portfolio.has_accounts,
         )
 
 
@@ -46,6 +51,7 @@ class Cycle:
 class TaskView:
     books: dict[str, Fields] = field(default_factory=dict)
     risk: dict[str, Fields] = field(default_factory=dict)
+    margin: dict[str, Fields] = field(default_factory=dict)
     lag: Offsets = field(default_factory=dict)
     last: Cycle | None = None
 
@@ -53,3 +59,6 @@ class TaskView:
         """An emptied book drops out with the next day."""
         market = self.last.market if self.last else None
         return [book for book in self.books.values() if not market or book["date"] == market.date]
+
+    def accounts(self) -> list[Fields]:
+        return list(self.last.accounts.values()) if self.last else []

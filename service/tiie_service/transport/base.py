@@ -57,7 +57,10 @@ class Transport(Protocol):
 
     async def config(self, topic: str) -> Mapping[str, str]: ...
 
-    def reader(self, partitions: Collection[Partition]) -> AbstractAsyncContextManager[Reader]: ...
+    def reader(
+        self, partitions: Collection[Partition], *, quiet: bool = False
+    ) -> AbstractAsyncContextManager[Reader]:
+        """`quiet` is for partitions that are seldom written, and makes waiting on them cheap."""
 
     def writer(self, transactional_id: str | None = None) -> AbstractAsyncContextManager[Writer]:
         """Opening one fences every earlier writer with the same id, and settles its transaction."""

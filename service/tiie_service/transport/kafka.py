@@ -110,15 +110,17 @@ class KafkaTransport:
             return {entry[0]: entry[1] for entry in entries}
 
     @asynccontextmanager
-    async def reader(self, partitions: Collection[Partition]) -> AsyncIterator["_Reader"]:
+    async def reader(
+        self, partitions: Collection[Partition], *, quiet: bool = False
+    ) -> AsyncIterator["_Reader"]:
         async with AsyncExitStack() as stack:
             # A short wait, since one idle partition's fetch holds up the others' on its connection.
             records = await stack.enter_async_context(
                 self._consumer(
                     isolation_level="read_committed",
                     auto_offset_reset="none",
-                    fetch_max_wait_ms=50,
-                    consumer_timeout_ms=5,
+                    fetch_max_wait_ms=500 if quiet else 50,
+                    consumer_timeout_ms=200 if quiet else 5,
                 )
             )
             # This one sees past open transactions, and does not queue behind a fetch.

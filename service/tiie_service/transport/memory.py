@@ -53,7 +53,9 @@ class MemoryTransport:
         return self._topics[topic].config
 
     @asynccontextmanager
-    async def reader(self, partitions: Collection[Partition]) -> AsyncIterator["_Reader"]:
+    async def reader(
+        self, partitions: Collection[Partition], *, quiet: bool = False
+    ) -> AsyncIterator["_Reader"]:
         yield _Reader(self, partitions)
 
     @asynccontextmanager
