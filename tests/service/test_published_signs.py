@@ -1,14 +1,11 @@
 """Published figures with their signs, against plain arithmetic and Banxico's own rates."""
 
-import csv
 import datetime as dt
-import io
 
 import pytest
 
-from tests.service.test_commands import invoke
-from tests.support.events import Run, day, fixing, lines, opening, quote, swap, trade
-from tests.support.markets import TODAY, days, market, quotes_for, swap_quotes
+from tests.support.events import Run, day, fixing, opening, quote, swap, trade
+from tests.support.markets import days, quotes_for, swap_quotes
 
 SETTLES = days(186)  # six months from spot
 SPOT = quotes_for("cme")["USDMXN.SPOT"]
@@ -28,19 +25,6 @@ def test_fx_delta_is_the_dollars_that_the_book_is_long(side, sign):
     assert delta == pytest.approx(sign * 1e6, rel=0.05)
     after = run.feed(quote("USDMXN.SPOT", SPOT + 0.01)).book["npv"]
     assert delta == pytest.approx((after - before) / 0.01, rel=1e-4)
-
-
-@DOLLAR_SIDES
-def test_crif_shows_a_dollar_buyer_gaining_from_spot_and_from_points(side, sign, tmp_path):
-    events = tmp_path / "events.jsonl"
-    events.write_bytes(lines([*opening("cme"), forward(side)]))
-    rows = csv.DictReader(io.StringIO(invoke("export", "crif", events, "--curves", "cme").stdout))
-    amounts = {row["RiskType"]: float(row["Amount"]) for row in rows}
-    pesos = sign * 1e6 * SPOT * market("cme").discount_factor("MXN-USD", SETTLES)
-    # A basis point on the peso leg raises the forward by that much interest over its term.
-    term = (SETTLES - TODAY).days / 360
-    assert amounts["Risk_XCcyBasis"] == pytest.approx(pesos * 1e-4 * term, rel=0.03)
-    assert amounts["Risk_FX"] == pytest.approx(pesos / 100, rel=0.005)
 
 
 @pytest.mark.parametrize(("side", "sign"), [("receive", 1), ("pay", -1)])

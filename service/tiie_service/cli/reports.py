@@ -202,19 +202,17 @@ def compare_command(against: str, chart: Path | None, **flags: Flags) -> None:
     type=click.FloatRange(0.01),
     help="For CRIF's dollar amounts, if spot is not quoted.",
 )
+@click.option("--account", help="For CRIF: this account alone.")
 @from_files_or_live
-def export(what: str, usdmxn: float | None, **flags: Flags) -> None:
+def export(what: str, usdmxn: float | None, account: str | None, **flags: Flags) -> None:
     """Write the delta ladder, ISDA CRIF or the day-end report, as CSV unless told otherwise."""
+    if account is not None and what != "crif":
+        raise SetupError("--account is for CRIF; `tiie margin` reports on an account")
     report = Report(flags)
     context = report.context()
     if what == "day-end":
         report.finish(day_end_tables(context, report.rejections(context)), "csv")
+    elif what == "crif":
+        report.finish([exports.crif_table(context, usdmxn, account)], "csv")
     else:
-        report.finish(
-            [
-                exports.crif_table(context, usdmxn)
-                if what == "crif"
-                else exports.ladder_file(context)
-            ],
-            "csv",
-        )
+        report.finish([exports.ladder_file(context)], "csv")
