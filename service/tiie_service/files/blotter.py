@@ -34,6 +34,9 @@ from tiie_service.files.values import (
     is_blank,
 )
 
+# "As of" is usually the date of the report, and "Account" is often a ledger's and no netting set.
+_EXACT = ("as_of", "account")
+
 
 def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
     def enough(fields: set[str]) -> bool:
@@ -42,7 +45,7 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
     table = find_header(rows, words.field_of, enough)
     if table is None:
         return False
-    out.layout, table = "trade blotter", _with_as_of(table)
+    out.layout, table = "trade blotter", _with_exact_names(table)
     _check_columns(table, hints, out)
     reader, twins = _RowReader(table, hints, out), Counter[str]()
     for row in out.body(table):
@@ -51,7 +54,7 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
             if "trade_id" not in table.columns:
                 # Made from the terms, so that the same blotter always gives the same ids.
                 terms = orjson.dumps(
-                    {k: v for k, v in fields.items() if k not in ("opening_npv", "as_of")},
+                    {k: v for k, v in fields.items() if k not in ("opening_npv", *_EXACT)},
                     option=orjson.OPT_SORT_KEYS,
                 )
                 twins[digest := hashlib.sha256(terms).hexdigest()[:12]] += 1
@@ -65,9 +68,8 @@ def read_blotter(rows: list[Row], hints: Hints, out: Imported) -> bool:
     return True
 
 
-def _with_as_of(table: Headed) -> Headed:
-    """Only by its exact name: a column headed "As of" is usually the date of the report."""
-    named = {column.title: column for column in table.unknown if column.title == "as_of"}
+def _with_exact_names(table: Headed) -> Headed:
+    named = {column.title: column for column in table.unknown if column.title in _EXACT}
     unknown = [column for column in table.unknown if column not in named.values()]
     return replace(table, columns={**table.columns, **named}, unknown=unknown)
 

@@ -55,6 +55,8 @@ class Pair:
         found, book = differences(self.ours, self.theirs), self.ours.trade.book
         if self.theirs.book not in (None, book):
             found.append(Difference("book", book, self.theirs.book))
+        if self.theirs.account not in (None, account := self.ours.trade.account or ""):
+            found.append(Difference("account", account, self.theirs.account))
         return found
 
 

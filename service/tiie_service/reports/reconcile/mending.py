@@ -78,7 +78,7 @@ class _Mender:
             return self._unwind_taken_back(pair)
         trade = pair.ours.trade
         since = trade.terms_since if trade.terms else self._first_day(theirs, trade.book)
-        return [_next("trade", trade, since) | _mended_terms(pair)]
+        return [_next("trade", trade, since) | _mended_terms(pair) | _account(pair)]
 
     def _check_absence(self, trade: TradeView, their_ending: str | None) -> None:
         """A cancel takes back all of a trade's P&L, so its absence must be beyond doubt."""
@@ -110,7 +110,8 @@ class _Mender:
                 f"{theirs.trade_id} is older than the book or has no price, so all of its value "
                 "will be P&L: add its opening_npv if it had one"
             )
-        return _event("trade", book, theirs.trade_id, 1, as_of) | theirs.fields
+        booking = _event("trade", book, theirs.trade_id, 1, as_of) | theirs.fields
+        return booking | {"account": theirs.account}
 
     def _claim(self, book: str, trade_id: str) -> None:
         held = any(task.pnl.find(book, trade_id) for task in self._done.context.tasks)
@@ -136,7 +137,7 @@ class _Mender:
         booking = _event("trade", book, trade.trade_id, 1, trade.first_day) | pair.ours.fields
         return [
             _next("cancel", trade, trade.first_day),
-            booking | {"opening_npv": trade.opening_npv},
+            booking | {"opening_npv": trade.opening_npv} | _account(pair),
         ]
 
     def _unwind_taken_back(self, pair: Pair) -> list[Fields]:
@@ -158,11 +159,16 @@ def _next(kind: str, trade: TradeView, as_of: dt.date | None) -> Fields:
     return _event(kind, trade.book, trade.trade_id, trade.version + 1, as_of)
 
 
+def _account(pair: Pair) -> Fields:
+    theirs = pair.theirs.account
+    return {"account": pair.ours.trade.account if theirs is None else theirs}
+
+
 def _mended_terms(pair: Pair) -> Fields:
     """Theirs where they differ, and ours for the rest. An amendment gives the full size."""
     ours, theirs = pair.ours, pair.theirs
     full = terms.resized(theirs.fields, 1 / share_shown(ours, theirs))
     if ours.fields.get("product") != full["product"]:
         return full
-    wrong = {each.field.partition(".")[0] for each in pair.differences}
+    wrong = {each.field.partition(".")[0] for each in pair.differences} & full.keys()
     return ours.fields | {name: full[name] for name in wrong}

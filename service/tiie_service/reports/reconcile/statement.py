@@ -38,6 +38,7 @@ class Line:
     fields: Fields = field(default_factory=dict)  # the terms from our side, at the size left
     stated: frozenset[str] = frozenset()  # those of them that the file speaks of
     as_of: dt.date | None = None
+    account: str | None = None  # None if the file does not say
     ended: str | None = None  # cancelled or unwound, by a later event of theirs
     repeats: list[int] = field(default_factory=list)  # other rows with the same id
     disputed: bool = False  # one of those says something else
@@ -154,6 +155,7 @@ def _latest(history: list[tuple[int, BookEvent]]) -> Line:
             line.as_of = line.as_of if line.terms else event.as_of
             line.row, line.terms, line.ended = row, event.terms(), None
             line.mark = event.opening_npv
+            line.account = line.account if event.account is None else event.account
         elif isinstance(event, Unwind | Assign) and event.fraction < 1:
             share *= 1 - event.fraction
             line.mark = None  # it was for the size before
@@ -167,7 +169,7 @@ def _latest(history: list[tuple[int, BookEvent]]) -> Line:
 
 def _from_our_side(line: Line, counterparty: bool) -> Line:
     if counterparty:
-        line.book = None  # their books are not ours
+        line.book = line.account = None  # their books and accounts are not ours
         line.mark = None if line.mark is None else 0.0 - line.mark
         line.fields = terms.turned_round(line.fields) if line.fields else {}
     return line
