@@ -69,8 +69,8 @@ class Report:
     def replayed(self, records: Iterable[Record], curves: str | None = None) -> ReportContext:
         return self._checked([self._replay(records, curves)])
 
-    def other_file(self, name: str) -> list[Record]:
-        sources = Sources([name], replace(self.hints, date=None))
+    def other_file(self, name: str, book: str | None = None) -> list[Record]:
+        sources = Sources([name], replace(self.hints, date=None, book=book))
         records = list(sources.records())
         self.sources.faults += sources.faults
         return records
@@ -116,6 +116,10 @@ class Report:
     def only_of(self, book: str) -> None:
         """A report on one trade is not held to the other books' warnings."""
         self._warned &= {book}
+
+    def only_if(self, warned: bool) -> None:
+        """For a report whose own figures say whether they have a warning."""
+        self._warned = {""} if warned else set()
 
     @property
     def falls_short(self) -> bool:

@@ -84,8 +84,9 @@ def serve(**flags: Flags) -> None:
 def demo(seconds: float | None, trades: int, rate: int, **flags: Flags) -> None:
     """Run a simulated market and book through the real service loop, with no broker."""
     settings = options.settings_from(flags)
-    if "curves" not in settings.model_fields_set:
-        settings = options.settings_from(flags, curves="ois-spline")
+    livelier = {"curves": "ois-spline", "detail_interval": 2.0}
+    unset = livelier.keys() - settings.model_fields_set
+    settings = options.settings_from(flags, **{name: livelier[name] for name in unset})
     start_logging("WARNING")
 
     async def run() -> None:

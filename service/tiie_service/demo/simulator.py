@@ -21,6 +21,11 @@ _TERMS = {
     "LIBOR1M.IRS": ["1Y", *_YEARS],
 }
 _BOOKS = ("rates-flow", "rates-prop", "treasury", "clients", "legacy-tiie")
+_ACCOUNTS: dict[str, Fields] = {
+    "clearing-house": {},
+    "clearing-clients": {"minimum_transfer": 100_000},
+    "bank-csa": {"threshold": 5e6, "minimum_transfer": 1e6, "initial_threshold": 5e7},
+}
 _BONO, _BONO_DAYS = "BOND.YIELD.M", 182 * 9
 _SOURCES = ("broker-a", "broker-b", "broker-c")
 _OVERNIGHT = {
@@ -80,12 +85,14 @@ class Simulator:
                 "type": "history",
                 "date": self._calendar.advance(yesterday, -back),
                 "levels": {name: self.level(name) for name in self._quoted},
+                "simulated": True,
             }
         yield {"type": "day", "date": yesterday}
         yield from self._fixings(yesterday - dt.timedelta(75), yesterday)
         yield from (
             {"type": "quote", "instrument": name, "mid": self.level(name)} for name in self._quoted
         )
+        yield from ({"type": "account", "account": a, **terms} for a, terms in _ACCOUNTS.items())
         yield from (self._trade(yesterday) for _ in range(trades))
         yield {"type": "day", "date": self._today}
         yield from self._fixings(yesterday, self._today)
@@ -156,6 +163,7 @@ class Simulator:
             "book": self._random.choice(_BOOKS),
             "trade_id": f"T{self._count:06d}",
             "version": 1,
+            "account": list(_ACCOUNTS)[self._count % len(_ACCOUNTS)],
         }
         kind = self._random.random()
         if kind > 0.85:

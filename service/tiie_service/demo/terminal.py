@@ -80,7 +80,27 @@ def _screen(state: Fields, url: str) -> Group:
     head = (
         f"Simulated market for {state['date']}, version {state['market_version']}. Live page: {url}"
     )
-    return Group(Text(head, "bold"), "", curves, "", books, "", *_standing(state), "")
+    return Group(
+        Text(head, "bold"), "", curves, "", books, "", *_margin(state), *_standing(state), ""
+    )
+
+
+def _margin(state: Fields) -> Iterator[Table | str]:
+    simulated = any("simulated_history" in each["warnings"] for each in state["accounts"])
+    title = "Margin in pesos" + (", on a simulated history" if simulated else "")
+    table = _table(title, "account", "trades", "NPV", "DV01", "variation", "initial", "scenarios")
+    for each in state["accounts"]:
+        initial = each["initial_margin"]
+        table.add_row(
+            Text(each["account"]),
+            str(each["trades"]),
+            f"{each['npv']:,.0f}",
+            _signed(each["dv01"]),
+            _signed(each["variation_margin"]),
+            "none" if initial["amount"] is None else f"{initial['amount']:,.0f}",
+            str(initial["scenarios"]),
+        )
+    yield from (table, "") if state["accounts"] else ()
 
 
 def _standing(state: Fields) -> Iterator[Text]:

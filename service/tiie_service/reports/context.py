@@ -4,7 +4,15 @@ import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
 
-from tiie_engine.facade import MarketView, PnlView, Portfolio, RiskView, TradeView
+from tiie_engine.facade import (
+    Margins,
+    MarketView,
+    PnlView,
+    Portfolio,
+    RiskView,
+    Statement,
+    TradeView,
+)
 from tiie_service.errors import SetupError
 from tiie_service.reports.warnings import ReportWarning, TaskWarnings
 from tiie_service.revaluer.revaluer import Revaluer
@@ -65,6 +73,17 @@ class ReportContext:
         for task in self.tasks:
             found += TaskWarnings(task.revaluer.portfolio, task.pnl, task.risk, task.books)
         return sorted(found, key=lambda warning: warning.book or "")
+
+    @cached_property
+    def margins(self) -> list[Margins]:
+        """By task. A live task may be a few quotes ahead, so all are put on task 0's levels."""
+        rules = self.tasks[0].revaluer.settings.margin_rules()
+        views = (task.revaluer.portfolio.margin() for task in self.tasks)
+        return [view.margins(rules, on=self.market) for view in views]
+
+    @cached_property
+    def accounts(self) -> Statement:
+        return Statement.summed([each.accounts for each in self.margins])
 
     def unpriced(self) -> dict[str, int]:
         """For each book that is not whole, how many trades its figures leave out."""

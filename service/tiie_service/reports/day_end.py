@@ -7,8 +7,9 @@ from tiie_engine.facade import PARTS, PnlFigures, in_curve_order, one_by_one
 from tiie_service.reports import day_end_support as support
 from tiie_service.reports.context import ReportContext
 from tiie_service.reports.exports import ladder_table
+from tiie_service.reports.margin import account_margin_table, book_margin_table
 from tiie_service.reports.rejections import Rejections
-from tiie_service.reports.table import Cell, Table
+from tiie_service.reports.table import TOTAL, Cell, Table
 
 _MONEY = ("opening_npv", "npv", "cash", "pnl", *PARTS, "carry", "roll_down")
 _SPLITS = ("clean_npv", "accrued", "realised", "unrealised")
@@ -56,10 +57,11 @@ def day_end_tables(context: ReportContext, rejections: Rejections) -> list[Table
         support.to_date_table(context),
         support.terms_table(context),
         support.cash_table(context),
-        support.margin_table(context),
+        book_margin_table(context),
         support.fixings_table(context),
         warnings,
         rejections.table(),
+        *([account_margin_table(context)] if context.accounts.names and not context.book else []),
     ]
 
 
@@ -121,7 +123,7 @@ def _totals(books: Table) -> Table:
         math.fsum(cell for row in table.rows if isinstance(cell := row[k], int | float))
         for k in range(1, len(places))
     ]
-    table.add_total([support.TOTAL, *map(round, sums[:2]), *sums[2:]])
+    table.add_total([TOTAL, *map(round, sums[:2]), *sums[2:]])
     return table
 
 

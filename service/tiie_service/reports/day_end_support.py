@@ -1,6 +1,5 @@
 """The day-end tables that back its totals: P&L to date, terms, cash, margin and fixings."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,9 +8,8 @@ from tiie_engine.arrays import Floats
 from tiie_engine.facade import CURRENCIES, PnlFigures, PnlView, TradeView, to_centavo
 from tiie_service.reports import terms
 from tiie_service.reports.context import ReportContext
-from tiie_service.reports.table import Cell, Table
+from tiie_service.reports.table import TOTAL, Cell, Table
 
-TOTAL = "Total"
 _RUNNING = ("pnl", "mtd", "ytd", "ltd", "realised_ltd")
 
 
@@ -68,12 +66,12 @@ def terms_table(context: ReportContext) -> Table:
     names = sorted(dict.fromkeys(used), key=lambda name: name.startswith("fee"))
     table = Table(
         "Terms",
-        ["book", "trade_id", "version", "status", "first_day", "share_left", *names],
+        ["book", "trade_id", "version", "status", "first_day", "share_left", *names, "account"],
         digits={name: 6 for name in names if terms.is_rate(name)} | {"share_left": 6},
     )
     for trade, own in trades:
         held = trade.version, trade.status, trade.first_day, float(trade.share)
-        table.rows.append((trade.book, trade.trade_id, *held, *map(own.get, names)))
+        table.rows.append((trade.book, trade.trade_id, *held, *map(own.get, names), trade.account))
     return table
 
 
@@ -87,26 +85,6 @@ def cash_table(context: ReportContext) -> Table:
         table.rows.append((book, *cash.tolist()))
         total += cash
     table.add_total((TOTAL, *total.tolist()))
-    return table
-
-
-def margin_table(context: ReportContext) -> Table:
-    """Initial margin is each book's own, and has no total because it does not add up."""
-    paid = ["variation_margin", "futures_settled", "interest"]
-    initial = ["initial_margin_var", "initial_margin_shortfall", "scenarios", "note"]
-    table, total = Table("Margin", ["book", *paid, *initial]), np.zeros(len(paid))
-    for task in context.tasks:
-        past, rules = task.revaluer.portfolio.past_closes(), task.revaluer.settings.margin_rules()
-        margins = task.risk.margins(list(task.books.values()), past, rules)
-        for (book, k), margin in zip(task.books.items(), margins, strict=True):
-            amounts = [margin.variation, task.risk.figures.futures_settled[k], margin.interest]
-            im = margin.initial
-            no_interest = "interest lacks a fixing" if math.isnan(margin.interest) else None
-            note = "; ".join(filter(None, (im.reason, no_interest))) or None
-            table.rows.append((book, *amounts, im.var, im.expected_shortfall, im.scenarios, note))
-            total += amounts
-    table.rows.sort(key=lambda row: str(row[0]))
-    table.add_total((TOTAL, *total.tolist(), *[None] * len(initial)))
     return table
 
 

@@ -19,6 +19,7 @@ from rich.text import Text
 from tiie_service.errors import SetupError
 
 Cell = str | float | int | dt.date | None
+TOTAL = "Total"
 FORMATS = ("table", "csv", "json", "xlsx")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

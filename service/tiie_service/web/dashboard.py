@@ -94,6 +94,7 @@ class Dashboard:
             "risk": next(
                 (view.risk[book] for view in monitor.views.values() if book in view.risk), None
             ),
+            "accounts": sorted(monitor.accounts(), key=lambda each: each["account"])[:_BOOKS],
             "rejected": monitor.rejected,
             "rejections": list(monitor.rejections),
         }

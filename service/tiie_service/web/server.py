@@ -4,6 +4,7 @@ import base64
 import hmac
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from importlib.resources import files
 
 import orjson
@@ -11,10 +12,12 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from tiie_engine import InputError, UnpricedError
 from tiie_service.errors import SetupError
 from tiie_service.runtime.service import Service
 from tiie_service.settings import Settings, is_loopback
 from tiie_service.web.dashboard import Dashboard
+from tiie_service.web.what_if import NotReadyError, WhatIfs
 
 _OPEN = ("/healthz", "/readyz")
 _FILES = {
@@ -67,7 +70,16 @@ def _verdict(good: bool, otherwise: str) -> web.Response:
     return web.Response(status=200 if good else 503, text="ok\n" if good else f"{otherwise}\n")
 
 
-def _application(service: Service, dashboard: Dashboard) -> web.Application:
+async def _what_if(what_ifs: WhatIfs, request: web.Request) -> web.Response:
+    try:
+        return _json(await what_ifs.answer(await request.read()))
+    except (InputError, UnpricedError) as error:
+        return web.Response(status=400, text=f"{error}\n")
+    except NotReadyError as error:
+        return web.Response(status=503, text=f"{error}\n")
+
+
+def _application(service: Service, dashboard: Dashboard, what_ifs: WhatIfs) -> web.Application:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path not in _OPEN:
@@ -120,6 +132,7 @@ def _application(service: Service, dashboard: Dashboard) -> web.Application:
     app.add_routes(
         web.get(path, handler) for path, handler in (routes | dict.fromkeys(_FILES, page)).items()
     )
+    app.add_routes([web.post("/api/what-if", partial(_what_if, what_ifs))])
     return app
 
 
@@ -133,7 +146,10 @@ async def serving(
         raise SetupError(
             f"the page and metrics show positions, so listening on {settings.host} needs TIIE_TOKEN"
         )
-    runner = web.AppRunner(_application(service, dashboard), access_log=None, shutdown_timeout=1)
+    what_ifs = WhatIfs(service)
+    runner = web.AppRunner(
+        _application(service, dashboard, what_ifs), access_log=None, shutdown_timeout=1
+    )
     await runner.setup()
     try:
         try:
@@ -149,3 +165,4 @@ async def serving(
         yield f"http://{host}:{runner.addresses[-1][1]}"
     finally:
         await runner.cleanup()
+        what_ifs.close()

@@ -99,6 +99,23 @@ function drawBooks(state) {
   lineChart(byId("trail"), [{ points: trail, style: "now" }], { xLabel: clock, yLabel: compact, filled: true, least: 1 });
 }
 
+function drawAccounts({ accounts }) {
+  byId("margined").hidden = !accounts.length;
+  const simulated = accounts.some((each) => each.warnings.includes("simulated_history"));
+  byId("margin-basis").textContent = simulated ? "pesos, on a simulated history" : "pesos";
+  const call = (each, kind) => (each.call?.[kind] == null ? "–" : `${number(each.call[kind])} ${each.collateral_currency}`);
+  fillTable("accounts", ["account", "trades", "NPV", "DV01", "variation", "initial", "variation call", "initial call"], accounts.map((each) => [
+    each.account,
+    number(each.trades),
+    number(each.npv),
+    number(each.dv01),
+    signed(each.variation_margin),
+    each.initial_margin.reason ?? number(each.initial_margin.amount),
+    call(each, "variation"),
+    call(each, "initial"),
+  ]));
+}
+
 function drawCurves(state) {
   const curve = state.curves.find((each) => each.curve === chosen.curve) ?? state.curves[0];
   byId("curves").replaceChildren(...state.curves.map((each) => {
@@ -183,7 +200,7 @@ async function refresh() {
   }
   if (state.feed === "live") {
     latest = state;
-    for (const draw of [drawFacts, drawWarnings, drawBooks, drawCurves, drawRisk, drawMarks, drawAttention]) draw(state);
+    for (const draw of [drawFacts, drawWarnings, drawBooks, drawAccounts, drawCurves, drawRisk, drawMarks, drawAttention]) draw(state);
   }
   drawStatus(state.feed);
 }
