@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from confluent_kafka import KafkaException, TopicPartition
 
-from tests.chaos.traffic import CURVES
+from tests.chaos.traffic import CURVES, MARGIN
 from tests.support.instance import Instance, on
 from tests.support.peer import wait_for
 
@@ -26,7 +26,7 @@ class Stage:
             "commit_timeout": 15,
         }
         self.instances.append(
-            instance := Instance(curves=CURVES, **on(self.peer), **timeouts, **options)
+            instance := Instance(curves=CURVES, **on(self.peer), **timeouts, **MARGIN, **options)
         )
         self.everyone.append(instance)
         return instance

@@ -7,11 +7,11 @@ Kafka. It is fed the input topics in the order of their timestamps.
 import json
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from tiie_engine.facade import one_by_one
-from tiie_engine.products.bonds import Bond
+from tiie_engine.facade import Statement, one_by_one
 from tiie_service.events.envelope import Record
 from tiie_service.events.topics import partition_for
 from tiie_service.publishing.books import book_fields
@@ -52,12 +52,17 @@ class Evidence:
         )
 
 
-def judge(evidence, curves):
+def judge(evidence, curves, **settings):
     """Every fault found, as text. None means that nothing was lost, doubled or wrong."""
     settings = Settings(
-        prefix=evidence.prefix, curves=curves, only=["book_pnl", "rejected"], trade_interval=0
+        prefix=evidence.prefix,
+        curves=curves,
+        only=["book_pnl", "rejected"],
+        trade_interval=0,
+        **settings,
     )
-    return [*_sequences(evidence), *_values(evidence, settings), *_whole_run(evidence, settings)]
+    checks = _values, _accounts, _whole_run
+    return [*_sequences(evidence), *(f for check in checks for f in check(evidence, settings))]
 
 
 def _sequences(evidence):
@@ -83,35 +88,71 @@ def _values(evidence, settings):
     tasks = len(evidence.inputs) - 1
     by_task = defaultdict(lambda: defaultdict(list))
     for key, event in evidence.outputs:
-        if "offsets" in event:
+        if "offsets" in event and event["type"] != "account_margin":
             task = partition_for(key, tasks) if "book" in event else 0
             by_task[task][event["offsets"]["quotes"], *event["offsets"]["trades"]].append(event)
-    offsets = [np.array([r.offset for r in records]) for records in evidence.inputs]
     for events_at in by_task.values():
-        revaluer, done = (
-            Revaluer(settings.model_copy(update={"only": []}), settings.curve_set()),
-            [0] * (tasks + 1),
-        )
+        follower = _Follower(evidence, settings)
         for position in sorted(events_at, key=sum):
-            upto = [
-                int(np.searchsorted(known, at)) for known, at in zip(offsets, position, strict=True)
-            ]
-            if any(new < old for new, old in zip(upto, done, strict=True)):
+            if follower.has_passed(position):
                 yield f"positions: {position} lies behind an earlier event's"
                 continue
-            for record in _in_time_order(
-                r[a:b] for r, a, b in zip(evidence.inputs, done, upto, strict=True)
-            ):
-                revaluer.accept(record)
-            done = upto
-            revaluer.cycle()
-            truth = _Truth(revaluer)
+            follower.at(position)
+            truth = _Truth(follower.revaluer)
             for event in events_at[position]:
                 if not truth.agrees(event):
                     yield (
                         f"value: {event['type']} seq {event['seq']} at {position}: "
                         f"{str(event)[:300]}"
                     )
+
+
+def _accounts(evidence, settings):
+    """Each must be the sum of the tasks' trades at their own positions, all on one market."""
+    tasks, rounds = len(evidence.inputs) - 1, defaultdict(list)
+    for _, event in evidence.outputs:
+        if event["type"] == "account_margin":
+            by_task = event.get("offsets_by_task") or [event["offsets"]]
+            rounds[tuple((each["quotes"], *each["trades"]) for each in by_task)].append(event)
+    followers = [_Follower(evidence, settings, task, tasks) for task in range(tasks)]
+    for positions in sorted(rounds, key=np.sum):
+        held = [each.at(position) for each, position in zip(followers, positions, strict=True)]
+        parts = [each.margin().margins(settings.margin_rules()).accounts for each in held]
+        whole = Statement.summed(parts)
+        for event in rounds[positions]:
+            wanted, initial = whole.only(event["account"]).figures(0), event["initial_margin"]
+            got = event["npv"], event["variation_margin"], initial["var"], event["trades"]
+            right = wanted.npv, wanted.variation, wanted.initial.var, wanted.trades
+            markets = {event["market_version"], *(each.version for each in held)}
+            if len(markets) > 1 or not _close(got, right, _ROUNDINGS):
+                yield f"value: account_margin seq {event['seq']} at {positions}: {got} for {right}"
+
+
+class _Follower:
+    """One task's revaluer, fed the input up to a position."""
+
+    def __init__(self, evidence, settings, task=0, tasks=1):
+        self._inputs, self._done = evidence.inputs, [0] * len(evidence.inputs)
+        self._offsets = [np.array([r.offset for r in records]) for records in evidence.inputs]
+        quiet = settings.model_copy(update={"only": []})
+        self._new = partial(Revaluer, quiet, settings.curve_set(), task, tasks)
+        self.revaluer = self._new()
+
+    def _counts(self, position):
+        return [int(np.searchsorted(*each)) for each in zip(self._offsets, position, strict=True)]
+
+    def has_passed(self, position):
+        return any(new < old for new, old in zip(self._counts(position), self._done, strict=True))
+
+    def at(self, position):
+        if self.has_passed(position):
+            self.revaluer, self._done = self._new(), [0] * len(self._done)
+        spans = zip(self._inputs, self._done, upto := self._counts(position), strict=True)
+        for record in _in_time_order(records[a:b] for records, a, b in spans):
+            self.revaluer.accept(record)
+        self._done = upto
+        self.revaluer.cycle()
+        return self.revaluer.portfolio
 
 
 def _close(got, wanted, tolerance):
@@ -133,6 +174,7 @@ def _same_book(got, wanted):
 class _Truth:
     def __init__(self, revaluer):
         self.stamp, self.portfolio = revaluer.stamp(), revaluer.portfolio
+        self._rules = revaluer.settings.margin_rules()
         if pnl := self.portfolio.pnl:
             self.pnl, self.market, self.view = pnl, pnl.market, pnl.risk(by_trade=True)
             self.figures = dict(zip(pnl.books, one_by_one(pnl.book_figures()), strict=True))
@@ -178,15 +220,14 @@ class _Truth:
         wanted = dict(zip(ids, dv01s, strict=True))
         return _close(event["dv01"], [wanted.get(each, 0) for each in event["trade_id"]], _CENTAVO)
 
+    @cached_property
+    def _margins(self):
+        return self.portfolio.margin().margins(self._rules).books
+
     def margin(self, event):
-        book, rows = self._book(event), self.pnl.rows_of(self.pnl.book_number(event["book"]))
-        bonds = rows[[isinstance(self.pnl.trade(row).terms, Bond) for row in rows]]
-        theirs = self.pnl.trade_figures(bonds)
-        return _close(
-            event["variation_margin"] - event["futures_settled"],
-            book["npv"] - book["opening_npv"] - np.nansum(theirs.npv - theirs.opening_npv),
-            _ROUNDINGS + _CENTAVO * len(bonds),  # each bond's two figures are rounded here
-        )
+        wanted = self._margins.figures(self.pnl.book_number(event["book"]))
+        got = event["variation_margin"], event["initial_margin"]["var"]
+        return _close(got, (wanted.variation, wanted.initial.var), _ROUNDINGS)
 
 
 def _whole_run(evidence, settings):

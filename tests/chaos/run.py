@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from deploy.kafka.broker import cluster
 from tests.chaos import faults
 from tests.chaos.judge import Evidence, judge
-from tests.chaos.traffic import CURVES, Traffic
+from tests.chaos.traffic import CURVES, MARGIN, Traffic
 from tests.support.instance import on, tiie
 from tests.support.peer import Peer
 
@@ -71,7 +71,7 @@ def verdict(stage):
         f"  judging {sum(map(len, evidence.inputs))} inputs over {days} days, and {dict(counts)}",
         flush=True,
     )
-    return own_faults + judge(evidence, CURVES)
+    return own_faults + judge(evidence, CURVES, **MARGIN)
 
 
 def act(name, total, seed):

@@ -8,6 +8,7 @@ from tiie_engine import CurveSet
 from tiie_service.demo.simulator import Simulator
 
 CURVES = "ois"
+MARGIN = {"margin_min_scenarios": 20, "margin_lookback": 30}
 _RUBBISH = (
     None,
     b"BAD",
@@ -28,7 +29,7 @@ class Traffic(threading.Thread):
         self.simulator = Simulator(CurveSet.named(CURVES), dt.date(2025, 3, 4), seed)
         self._stopping, self.days = threading.Event(), True
         self._fixings = []
-        opening = list(self.simulator.opening(trades))
+        opening = list(self.simulator.opening(trades, history=40))
         peer.send(*opening)
         self.lock = threading.Lock()
 
