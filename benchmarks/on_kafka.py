@@ -87,11 +87,11 @@ def send_at(
     return sent
 
 
-def _latency(peer: Peer, desk: Desk, seconds: float) -> np.ndarray:
+def latencies(peer: Peer, desk: Desk, seconds: float, rate: int = 1000) -> np.ndarray:
     warm_up, (first,), watcher = 1, peer.ends("quotes"), Watcher(peer)
-    sent = send_at(peer, quote_values(desk), 1000, warm_up + seconds)
+    sent = send_at(peer, quote_values(desk), rate, warm_up + seconds)
     watcher.finish(first + len(sent))
-    return (watcher.visible(first + np.arange(len(sent))) - sent)[1000 * warm_up :]
+    return (watcher.visible(first + np.arange(len(sent))) - sent)[rate * warm_up :]
 
 
 def _drain_rate(peer: Peer, desk: Desk, count: int, consumers: list[subprocess.Popen]) -> float:
@@ -153,7 +153,7 @@ def _in_turns(
     rounds = [
         {
             name: (
-                _latency(peer, desk, seconds / _ROUNDS),
+                latencies(peer, desk, seconds / _ROUNDS),
                 _drain_rate(peer, desk, int(10_000 * seconds), processes),
             )
             for name, (peer, processes) in rivals.items()

@@ -10,13 +10,23 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the service sets it
 
 
-from benchmarks import offline, on_kafka
+from benchmarks import margin, offline, on_kafka
 from benchmarks.book import Desk
 from benchmarks.chart import draw
 from benchmarks.measure import Result
 from deploy.kafka.broker import cluster
 
-PARTS = ("quantlib", "curves", "splines", "scaling", "shapes", "latency", "instances", "restore")
+PARTS = (
+    "quantlib",
+    "curves",
+    "splines",
+    "scaling",
+    "shapes",
+    "margin",
+    "latency",
+    "instances",
+    "restore",
+)
 
 
 def _results(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
@@ -33,8 +43,16 @@ def _results(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
         yield from offline.scaling(10 * swaps)
     if "shapes" in parts:
         yield from offline.other_shapes(swaps)
-    if {"latency", "instances", "restore"} & set(parts):
+    if "margin" in parts:
+        yield from margin.cost(swaps)
+    yield from _results_on_kafka(parts, swaps, seconds)
+
+
+def _results_on_kafka(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
+    if {"margin", "latency", "instances", "restore"} & set(parts):
         with cluster() as (broker,):
+            if "margin" in parts:
+                yield from margin.delay(broker.address, swaps, seconds)
             if "latency" in parts:
                 yield from on_kafka.against_a_bare_loop(broker.address, Desk(swaps), seconds)
             if "instances" in parts:
