@@ -236,3 +236,16 @@ tests:
             exp_annotations:
               summary: "An official figure was revised in the last hour"
               runbook: docs/runbook.md#tiieofficialrevised
+
+  - interval: 1m
+    input_series:
+      - {series: tiie_accounts_not_summed, values: 0x9 1x9}
+    alert_rule_test:
+      - {alertname: TiieAccountsNotSummed, eval_time: 9m}
+      - alertname: TiieAccountsNotSummed
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Trades have accounts, and no account margin is published
+              runbook: docs/runbook.md#tiieaccountsnotsummed

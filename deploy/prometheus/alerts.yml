@@ -139,3 +139,11 @@ groups:
         annotations:
           summary: An official figure was revised in the last hour
           runbook: docs/runbook.md#tiieofficialrevised
+
+      - alert: TiieAccountsNotSummed
+        expr: max(tiie_accounts_not_summed) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Trades have accounts, and no account margin is published
+          runbook: docs/runbook.md#tiieaccountsnotsummed
