@@ -56,6 +56,12 @@ def figures(event):
     ]
 
 
+def call_of(run):
+    return [
+        run.last("account_margin")["call"][name] for name in ("variation", "initial", "futures")
+    ]
+
+
 def test_an_account_is_margined_as_one_book_of_its_trades():
     run = started(*SPLIT, *TOGETHER).feed(*next_day(days(1))).restart().feed(*UP)
     whole, found = run.last("margin", book="whole"), run.last("account_margin")
@@ -81,12 +87,9 @@ def test_the_call_follows_the_threshold_the_minimum_and_what_is_held(side, sign)
     first = run.last("account_margin")
     due, initial = first["npv"] - sign * 1e6, first["initial_margin"]["amount"]
     assert sign * due > 1e6
-    assert first["call"] == pytest.approx({"variation": due, "initial": -initial}, abs=0.001)
+    assert call_of(run) == pytest.approx([due, -initial, 0], abs=0.001)
     held = account(collateral=due - 900, initial_collateral=initial + 1100, minimum_transfer=1000)
-    assert run.restart().feed(held).last("account_margin")["call"] == {
-        "variation": 0,
-        "initial": 1100,
-    }
+    assert call_of(run.restart().feed(held)) == [0, 1100, 0]
     assert run.feed(account(treshold=5)).reasons == ["unknown_field"]
 
 
@@ -113,6 +116,43 @@ def test_at_a_close_futures_count_at_their_settlement_price_and_only_once():
     assert run.last("account_margin")["variation_margin"] == 0
     late = run.feed(ending("cancel", "f")).last("account_margin")
     assert (late["variation_margin"], late["revision"]) == (-on_tick, 2)
+
+
+def test_what_is_under_the_minimum_transfer_stays_owed():
+    run = started(swap(account="cme"), account(minimum_transfer=1e9)).feed(*next_day(days(1)))
+    assert call_of(run)[0] == 0
+    assert call_of(run.feed(account(minimum_transfer=1)))[0] == run.book["npv"]
+
+
+def test_a_futures_settlement_is_called_whole_and_apart():
+    terms = {"periods": 26, "expiry": "2026-06-17", "side": "pay", "contracts": 10, "rate": 7.0}
+    run = started(trade("f", product="swap_future", account="cme", **terms), account(threshold=1e9))
+    variation, _, futures = call_of(run.feed({"type": "close"}))
+    assert (variation, futures) == (0, run.last("account_margin")["variation_margin"])
+    assert futures > 1e4
+
+
+@pytest.mark.parametrize(
+    ("event", "why"),
+    [(swap("long", account="cme", periods=700), "unpriced"), (account(currency="USD"), "SPOT")],
+)
+def test_a_call_that_cannot_be_known_is_null_and_says_why(event, why):
+    call = started(swap(account="cme"), account(collateral=1e6), event).last("account_margin")[
+        "call"
+    ]
+    assert (call["variation"], why in call["reason"]) == (None, True)
+
+
+@pytest.mark.parametrize("count", [1, 40])
+def test_a_history_with_slipped_decimals_has_a_warning(count):
+    name, run = "FTIIE.OIS.26x1", started(swap(), swap(book="short", periods=3))
+    slipped = {d: {name: each[name] / 10} for d, each in list(closes(QUOTES, 40).items())[-count:]}
+    margin = run.feed(*history(slipped)).last("margin", book="desk")
+    assert ("suspect_history" in margin["warnings"], margin["initial_margin"]["suspect"]) == (
+        True,
+        [name],
+    )
+    assert "suspect_history" not in run.last("margin", book="short")["warnings"]
 
 
 def parts_of(events, **settings):

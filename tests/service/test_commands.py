@@ -253,8 +253,12 @@ def test_the_ladder_and_crif_exports_hold_the_published_risk(published):
 
     risk, crif = published.last("risk"), rows("crif", "--usdmxn", 20)
     assert {row["instrument"]: float(row["delta"]) for row in rows("ladder")} == risk["ladder"]
-    assert sum(float(row["Amount"]) for row in crif) == pytest.approx(risk["dv01"], abs=0.1)
-    assert sum(float(row["AmountUSD"]) for row in crif) == pytest.approx(risk["dv01"] / 20, abs=0.1)
+    by_trade = published.last("trade_risk")
+    swaps = sum(
+        d for name, d in zip(by_trade["trade_id"], by_trade["dv01"], strict=True) if name[0] == "s"
+    )
+    assert sum(float(row["Amount"]) for row in crif) == pytest.approx(swaps, abs=0.1)
+    assert sum(float(row["AmountUSD"]) for row in crif) == pytest.approx(swaps / 20, abs=0.1)
     assert {
         (row["ProductClass"], row["RiskType"], row["Qualifier"], row["Bucket"], row["Label2"])
         for row in crif

@@ -195,11 +195,11 @@ def test_a_large_books_rows_are_spread_over_cycles_that_each_carry_book_pnl():
 
 def test_pnl_goes_on_while_risk_is_out_and_risk_names_its_own_market():
     live = Live(*opening(), swap())
-    job, version = live.revaluer.hand_off(), live.revaluer.portfolio.version
+    job, version = live.revaluer.hand_off()[0], live.revaluer.portfolio.version
     kinds = {event["type"] for event in live.cycle(quote(FTIIE, 8.5), swap("later", notional=1e10))}
     assert "book_pnl" in kinds
     assert "risk" not in kinds
-    assert live.revaluer.hand_off() is None
+    assert live.revaluer.hand_off()[0] is None
     live.revaluer.publisher.risk.hand_back(job, job.run())
     (risk,) = (event for event in live.cycle() if event["type"] == "risk")
     terms = Swap(index="FTIIE", side="pay", notional=1e8, fixed_rate=7.5, start=days(2), periods=26)
@@ -211,7 +211,7 @@ def test_pnl_goes_on_while_risk_is_out_and_risk_names_its_own_market():
 
 def test_risk_that_comes_back_after_a_day_roll_is_dropped():
     live = Live(*opening(), swap())
-    job = live.revaluer.hand_off()
+    job = live.revaluer.hand_off()[0]
     assert [
         e["date"] for e in live.cycle({"type": "day", "date": days(1)}) if e["type"] == "risk"
     ] == [str(days(0))]
@@ -221,13 +221,13 @@ def test_risk_that_comes_back_after_a_day_roll_is_dropped():
 
 def test_no_risk_job_is_handed_off_until_one_is_owed_and_due():
     live = Live(*opening(), swap())
-    job = live.revaluer.hand_off()
+    job = live.revaluer.hand_off()[0]
     live.revaluer.publisher.risk.hand_back(job, job.run())
     live.cycle()
-    assert live.revaluer.hand_off() is None
+    assert live.revaluer.hand_off()[0] is None
     live.cycle(quote(FTIIE, 7.6))
-    job = live.revaluer.hand_off()
+    job = live.revaluer.hand_off()[0]
     assert list(job.due) == ["risk"]
     live.revaluer.publisher.risk.hand_back(job, job.run())
     live.cycle()
-    assert live.revaluer.hand_off() is None
+    assert live.revaluer.hand_off()[0] is None

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import jsonschema
 import pytest
 
 from tests.support.events import Run, ending, opening, swap
@@ -183,6 +184,6 @@ def test_format_2_opens_at_what_was_published_and_goes_on_as_an_unbroken_run_doe
     assert len(published) == 2
 
 
-def test_events_recorded_with_format_2_fit_their_models():
-    for line in format_2("output.jsonl"):
-        assert OUTPUTS[json.loads(line)["type"]].model.model_validate_json(line, extra="forbid").seq
+def test_events_recorded_with_format_2_fit_their_schemas():
+    for event in map(json.loads, format_2("output.jsonl")):
+        jsonschema.validate(event, OUTPUTS[event["type"]].model.model_json_schema())

@@ -53,7 +53,13 @@ def load_part(pages: Sequence[Stored]) -> Statement:
 
 def _columns(lines: Lines) -> tuple[Floats, ...]:
     """In their stored order."""
-    money = lines.npv, lines.opening_npv, lines.collateralised, lines.futures_settled
+    money = (
+        lines.npv,
+        lines.futures_npv,
+        lines.opening_npv,
+        lines.collateralised,
+        lines.futures_settled,
+    )
     counts = lines.trades, lines.unpriced, lines.estimated
     return *money, *counts, lines.doubts, lines.ladder, lines.pnl
 
@@ -70,6 +76,7 @@ def _dump_basis(basis: Basis) -> Stored:
         "stressed": _dump_bits(coverage.stressed),
         "lenders": coverage.lenders,
         "simulated": coverage.simulated,
+        "suspect": coverage.suspect,
         "currencies": {
             code: [each.interest, each.is_estimated, each.at_last_close, each.now]
             for code, each in basis.currencies.items()
@@ -90,6 +97,7 @@ def _load_basis(stored: Stored) -> Basis:
         stored["lenders"],
         _load_bits(stored["stressed"], count),
         stored["simulated"],
+        stored["suspect"],
     )
     currencies = {  # JSON has null for NaN
         code: Collateral._make(math.nan if each is None else each for each in fields)

@@ -7,6 +7,8 @@ import numpy as np
 
 from tiie_engine.curves.fit import Levels
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.margin.initial import InitialMargin
+from tiie_engine.market.currencies import SPOT
 from tiie_engine.portfolio.accounts import AccountTerms
 from tiie_engine.portfolio.closes import dollar_rate
 
@@ -21,10 +23,12 @@ class Collateral(NamedTuple):
 
 
 class Call(NamedTuple):
-    """In the collateral's currency, and positive if we receive it. NaN if it cannot be known."""
+    """Positive if we receive it, and NaN if it cannot be known."""
 
-    variation: float
-    initial: float
+    variation: float  # in the collateral's currency
+    initial: float  # likewise
+    futures: float  # pesos: their settlement, which is paid whole and is never collateral
+    reason: str | None = None  # why any of those is NaN
 
 
 def as_collateral(market: FittedMarket, last_close: int, closing: Levels) -> dict[str, Collateral]:
@@ -59,18 +63,18 @@ def interest(opening_npv: float, terms: AccountTerms, currency: Collateral) -> f
 
 
 def call(
-    npv: float, opening_npv: float, initial: float, terms: AccountTerms, currency: Collateral
+    npv: float, futures: float, initial: InitialMargin, terms: AccountTerms, currency: Collateral
 ) -> Call:
-    """Until told what collateral is held, it assumes that the last close's call was met."""
-    held = terms.collateral
-    if held is None:
-        held = _beyond(opening_npv / currency.at_last_close, terms.threshold)
+    """`futures` is their part of `npv`. No collateral is held until an event says so."""
+    required = math.nan if initial.amount is None else initial.amount
     moves = (
-        _beyond(npv / currency.now, terms.threshold) - held,
-        terms.initial_collateral - _beyond(initial / currency.now, terms.initial_threshold),
+        _beyond((npv - futures) / currency.now, terms.threshold) - (terms.collateral or 0),
+        terms.initial_collateral - _beyond(required / currency.now, terms.initial_threshold),
     )
     rounded = (round(move, 2) + 0.0 for move in moves)
-    return Call(*(0.0 if abs(move) < terms.minimum_transfer else move for move in rounded))
+    variation, posted = (0.0 if abs(move) < terms.minimum_transfer else move for move in rounded)
+    reason = f"no quote for {SPOT}" if math.isnan(currency.now) else initial.reason
+    return Call(variation, posted, futures, reason)
 
 
 def _beyond(amount: float, threshold: float) -> float:

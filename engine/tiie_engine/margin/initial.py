@@ -1,6 +1,6 @@
 """Initial margin: the tail of a line's losses, or the reason why there is no number."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -25,6 +25,7 @@ class Coverage:
     lenders: Mapping[str, list[str]]  # by quote that borrows some of its moves
     stressed: Bools  # by scenario: whether it lies in the stress period
     simulated: bool  # whether any of the history was made up
+    suspect: list[str]  # quotes whose history seems to have a slipped decimal point
 
     @cached_property
     def _outright(self) -> Bools:
@@ -45,6 +46,7 @@ class InitialMargin:
     reason: str | None = None  # why there is no number
     borrowed: Mapping[str, list[str]] = field(default_factory=dict)  # the lenders that matter
     unfit: int = 0  # scenarios left out because the curves could not be fitted to them
+    suspect: Sequence[str] = ()  # quotes that matter, and whose history looks wrong
 
 
 def material_quotes(ladder: Floats) -> Ints:
@@ -62,6 +64,8 @@ def initial_margin(pnl: Floats, ladder: Floats, coverage: Coverage) -> InitialMa
     count, unfit = int(used.sum()), int(known.sum() - used.sum())
     if count < rules.min_scenarios:
         reason = f"too little history: {count} scenarios of the {rules.min_scenarios} needed"
+        if rules.lookback < rules.min_scenarios:
+            reason += f"; the lookback allows only {rules.lookback}"
         if gaps.any():
             reason += f"; {coverage.quotes[material[gaps.sum(axis=0).argmax()]]} has the fewest"
         if unfit:
@@ -72,7 +76,8 @@ def initial_margin(pnl: Floats, ladder: Floats, coverage: Coverage) -> InitialMa
         return InitialMargin(count, reason=reason, unfit=unfit)
     tail = -np.sort(pnl[used])[: rules.tail_size(count)]
     var, shortfall = (round(max(float(loss), 0.0), 2) + 0.0 for loss in (tail[-1], tail.mean()))
-    quotes = (coverage.quotes[k] for k in material.tolist())
+    quotes = [coverage.quotes[k] for k in material.tolist()]
     borrowed = {name: coverage.lenders[name] for name in quotes if name in coverage.lenders}
     amount = var if rules.tail == "var" else shortfall
-    return InitialMargin(count, amount, var, shortfall, None, borrowed, unfit)
+    suspect = [name for name in quotes if name in coverage.suspect]
+    return InitialMargin(count, amount, var, shortfall, None, borrowed, unfit, suspect)

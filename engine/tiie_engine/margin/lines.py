@@ -16,7 +16,8 @@ class Lines(Columns):
     """A line for each book or account, over its derivatives. Unpriced ones are only counted."""
 
     npv: Floats  # after an official close, with futures at their settlement prices
-    opening_npv: Floats  # likewise at the last close
+    futures_npv: Floats  # how much of that is futures
+    opening_npv: Floats  # `npv` at the last close
     collateralised: Floats  # how much of that is not futures
     futures_settled: Floats
     trades: Floats
@@ -28,9 +29,9 @@ class Lines(Columns):
 
     @staticmethod
     def zeros(count: int, quotes: int, scenarios: int) -> "Lines":
-        npv, opening, collateralised, settled, trades, unpriced, estimated = np.zeros((7, count))
-        wide = (np.zeros((count, width)) for width in (len(QUOTE_WARNINGS), quotes, scenarios))
-        return Lines(npv, opening, collateralised, settled, trades, unpriced, estimated, *wide)
+        narrow = [np.zeros(count) for _ in range(8)]
+        wide = [np.zeros((count, width)) for width in (len(QUOTE_WARNINGS), quotes, scenarios)]
+        return Lines(*narrow, *wide)
 
     def blank(self, count: int) -> "Lines":
         """So many empty lines, as wide as these."""

@@ -17,13 +17,14 @@ from tiie_engine.dates.days import to_date
 from tiie_engine.margin.borrowing import borrow, lending_families
 from tiie_engine.margin.rules import MarginRules
 from tiie_engine.market.currencies import spot_quote
-from tiie_engine.market.families import FX_RATE
+from tiie_engine.market.families import FX_RATE, RATE
 from tiie_engine.market.instruments import Instrument, in_curve_order, instrument
 
 History = Mapping[int, Levels]  # closing levels by day
 
 THEORETICAL = "its theoretical level"
 _MOST_CLOSES_MISSED = 2  # in one move, since a source may follow another country's holidays
+_SLIP, _LEAST_SLIP = 5, 2  # times, and percentage points or pesos
 _SEED = 60  # moves from which a volatility starts
 
 
@@ -37,6 +38,7 @@ class Moves:
     borrowed: Bools
     lenders: Mapping[str, list[str]]  # by quote that has borrowed
     stressed: Bools  # by scenario: whether it lies in the stress period
+    suspect: list[str]  # quotes with a level that seems to have slipped its decimal point
 
     def applied(self, market: FittedMarket, breathe: Breathe) -> ScenarioMarkets:
         """A quote stays where it is in a scenario that has no move for it."""
@@ -83,7 +85,7 @@ def scenarios(market: FittedMarket, history: History, rules: MarginRules) -> Mov
     lenders = {
         name: every.lenders[name] for k, name in enumerate(every.quotes) if borrowed[:, k].any()
     }
-    return Moves(every.quotes, ends[used], bumps, borrowed, lenders, stressed[used])
+    return Moves(every.quotes, ends[used], bumps, borrowed, lenders, stressed[used], every.suspect)
 
 
 def moves_between(market: FittedMarket, history: History, starts: Ints, ends: Ints) -> Moves:
@@ -110,7 +112,19 @@ def moves_between(market: FittedMarket, history: History, starts: Ints, ends: In
                 lenders[quote.name] = [THEORETICAL] if _follows(quote, market) else lent
         bumps[:, k] *= _unfixed_share(quote, np.array([market.today]))
     borrowed = np.isnan(own[:, : len(quotes)]) & ~np.isnan(bumps)
-    return Moves(names[: len(quotes)], ends, bumps, borrowed, lenders, np.zeros(len(ends), bool))
+    past = levels.reshape(len(days), len(names)).T
+    suspect = [q.name for q, own in zip(quotes, past, strict=False) if _slips(q, own, now[q.name])]
+    calm = np.zeros(len(ends), bool)
+    return Moves(names[: len(quotes)], ends, bumps, borrowed, lenders, calm, suspect)
+
+
+def _slips(quote: Instrument, past: Floats, now: float) -> bool:
+    """Whether any level is a multiple of the next. Rates near zero can be so, and be right."""
+    if quote.kind not in (RATE, FX_RATE):
+        return False
+    levels = np.abs(np.append(past[~np.isnan(past)], now))
+    low, high = np.minimum(levels[1:], levels[:-1]), np.maximum(levels[1:], levels[:-1])
+    return bool(((high > _SLIP * low) & (high - low > _LEAST_SLIP)).any())
 
 
 def _follows(quote: Instrument, market: FittedMarket) -> bool:

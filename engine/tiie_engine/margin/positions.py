@@ -58,8 +58,11 @@ class Positions:
             values = UnitValues(values.units, simulation.market)
         weights, into = self.weights
         lines = simulation.lines(weights, values, into, breathe)
-        if official:
-            lines.npv += into @ apply(weights, values.to_settlement())
+        to_settlement = values.to_settlement() if official else np.zeros_like(values.values)
+        lines.npv += into @ apply(weights, to_settlement)
+        if (futures := counted & facts.settled_daily).any():
+            npvs = apply(self._matrix, values.values + to_settlement)
+            lines.futures_npv[:] = self._sums(np.where(futures, npvs, 0), facts.account)
         for k, code in enumerate(QUOTE_WARNINGS):
             if quotes := causes.get(code):
                 breathe()

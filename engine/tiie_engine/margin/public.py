@@ -18,6 +18,7 @@ class Margin:
     scenarios: how many were used.
     unfit: how many more were left out, because the curves could not be fitted to them.
     borrowed: each quote that lacks some history, and the instruments that lent it theirs.
+    suspect: quotes whose history seems to have a slipped decimal point.
     dv01: pesos that the derivatives gain for +1 bp of every outright rate.
     """
 
@@ -28,6 +29,7 @@ class Margin:
         self.expected_shortfall, self.reason = found.expected_shortfall, found.reason
         self.scenarios, self.unfit = found.scenarios, found.unfit
         self.borrowed: Mapping[str, list[str]] = found.borrowed
+        self.suspect = list(found.suspect)
         self.dv01 = simulation.coverage.dv01(line.ladder[0])
 
     def what_if(self, trades: Product | Iterable[Product]) -> "Margin":

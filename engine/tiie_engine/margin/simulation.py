@@ -40,7 +40,14 @@ class Simulation:
         made_up = any(day in simulated for day in moves.ends.tolist())
         unknown, ends = np.isnan(moves.bumps), zlib.crc32(repr(moves.ends.tolist()).encode())
         self.coverage = Coverage(
-            rules, moves.quotes, ends, unknown, moves.lenders, moves.stressed, made_up
+            rules,
+            moves.quotes,
+            ends,
+            unknown,
+            moves.lenders,
+            moves.stressed,
+            made_up,
+            moves.suspect,
         )
         enough = len(moves.ends) >= rules.min_scenarios
         self._markets = moves.applied(market, breathe) if enough else None
@@ -66,9 +73,11 @@ class Simulation:
 
     def line_of(self, products: Sequence[Product], breathe: Breathe = at_once) -> Lines:
         """As if the derivatives among them were booked today. Raises UnpricedError."""
-        matrix, units, _ = price(products, self.market)
+        matrix, units, npvs = price(products, self.market)
         margined = np.array([[each.is_derivative for each in products]], float)
         weights, one = csr_array(margined) @ matrix, csr_array([[1.0]])
         line = self.lines(weights, UnitValues(units, self.market), one, breathe)
+        futures = [bool(each.holdings(self.market.conventions)) for each in products]
+        line.futures_npv[:] = (margined * futures) @ npvs
         line.trades[:] = margined.sum()
         return line

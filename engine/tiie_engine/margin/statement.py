@@ -16,9 +16,11 @@ from tiie_engine.pnl.figures import to_centavo
 from tiie_engine.pnl.warnings import MATERIAL, WARNINGS
 from tiie_engine.portfolio.accounts import AccountTerms
 
-HISTORY_WARNINGS = ("borrowed_history", "simulated_history", "unfit_scenario")
+HISTORY_WARNINGS = ("borrowed_history", "simulated_history", "suspect_history", "unfit_scenario")
 
 _NOTHING_PRICED = InitialMargin(0, reason="none of its derivatives that bear risk is priced")
+# Leaving a trade out would hand back the collateral that covers it.
+_NO_CALL = Call(math.nan, math.nan, math.nan, "some of its trades are unpriced")
 _DISAGREED = InitialMargin(
     0, reason="the tasks differ on the market or the margin settings: give every instance the same"
 )
@@ -89,12 +91,13 @@ class Statement:
         code = agreed.currency or self.basis.default_currency
         currency, initial = self.basis.currencies[code], self._initial(line)
         interest = _to_centavo(collateral.interest(collateralised, agreed, currency))
-        required = math.nan if initial.amount is None else initial.amount
+        call = collateral.call(npv, _to_centavo(line.futures_npv), initial, agreed, currency)
         flags = dict(zip(QUOTE_WARNINGS, (np.abs(line.doubts) > MATERIAL).tolist(), strict=True))
         flags["estimated_fixing"] |= bool(line.estimated or (currency.is_estimated and interest))
         flags["unpriced"] = bool(line.unpriced)
         flags["borrowed_history"] = bool(initial.borrowed)
         flags["simulated_history"] = bool(self.basis.coverage.simulated and initial.amount)
+        flags["suspect_history"] = bool(initial.suspect)
         flags["unfit_scenario"] = bool(initial.unfit)
         return MarginFigures(
             npv,
@@ -104,7 +107,7 @@ class Statement:
             interest,
             code,
             initial,
-            collateral.call(npv, collateralised, required, terms, currency) if terms else None,
+            (_NO_CALL if line.unpriced else call) if terms else None,
             _to_centavo(self.basis.coverage.dv01(line.ladder)) if self._agreed else math.nan,
             round(float(line.trades)),
             round(float(line.unpriced)),

@@ -79,7 +79,9 @@ def backtest(
     report = Report(flags)
     context, rules = report.context(), report.settings.margin_rules()
     views = [task.revaluer.portfolio.margin() for task in context.tasks]
-    trials = MarginView.backtest(views, rules, days, lambda closes: tracked(closes, "closes"))
+    trials = MarginView.backtest(
+        views, rules, days, lambda closes: tracked(closes, f"of {len(closes)} closes")
+    )
     wanted = {("account", account), ("book", context.book)} if account or context.book else None
     found = Backtest((t for t in trials if not wanted or (t.kind, t.name) in wanted), rules)
     if not found:

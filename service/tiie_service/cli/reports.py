@@ -1,5 +1,6 @@
 """Commands that report on a desk."""
 
+import math
 from collections.abc import Callable, Sized
 from pathlib import Path
 from typing import TypeVar
@@ -199,13 +200,15 @@ def compare_command(against: str, chart: Path | None, **flags: Flags) -> None:
 @click.argument("what", type=click.Choice(["ladder", "crif", "day-end"]))
 @click.option(
     "--usdmxn",
-    type=click.FloatRange(0.01),
-    help="For CRIF's dollar amounts, if spot is not quoted.",
+    type=click.FloatRange(0.01, 1000),
+    help="For CRIF's dollar amounts. [default: the spot quote]",
 )
 @click.option("--account", help="For CRIF: this account alone.")
 @from_files_or_live
 def export(what: str, usdmxn: float | None, account: str | None, **flags: Flags) -> None:
     """Write the delta ladder, ISDA CRIF or the day-end report, as CSV unless told otherwise."""
+    if usdmxn and math.isnan(usdmxn):
+        raise SetupError("--usdmxn must be a number")
     if account is not None and what != "crif":
         raise SetupError("--account is for CRIF; `tiie margin` reports on an account")
     report = Report(flags)

@@ -214,6 +214,7 @@ class InitialMargin(_Fields):
     stress_start: dt.date | None = _added()
     stress_end: dt.date | None = _added()
     borrowed: dict[str, list[str]] = _added("Each quote that lacks history, and who lent it")
+    suspect: list[str] = _added("Quotes whose history seems to have a slipped decimal point")
     unfit: int = _added("Scenarios left out because the curves could not be fitted")
 
 
@@ -239,10 +240,12 @@ class Margin(_Margin):
 
 
 class Call(_Fields):
-    """In the collateral's currency, and positive if we receive it."""
+    """Positive if we receive it. `futures` is in pesos, and the rest in the collateral's."""
 
     variation: float | None
     initial: float | None
+    futures: float | None
+    reason: str | None
 
 
 class AccountMargin(_Margin):

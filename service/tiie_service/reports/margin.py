@@ -14,7 +14,7 @@ from tiie_service.reports.table import TOTAL, Cell, Table
 _PAID = ("variation_margin", "futures_settled", "interest")
 _INITIAL = ("initial_margin_var", "initial_margin_shortfall", "scenarios", "note")
 _MORE = ("initial_margin", "npv", "dv01", "unpriced", "warnings", "collateral_currency")
-_CALL = ("variation_call", "initial_call")
+_CALL = ("variation_call", "initial_call", "futures_call")
 
 
 def book_margin_table(context: ReportContext) -> Table:
@@ -74,7 +74,7 @@ def _table(title: str, key: str, found: dict[str, MarginFigures]) -> Table:
         paid, initial = [each.variation, each.futures_settled, each.interest], each.initial
         tail = initial.var, initial.expected_shortfall, initial.scenarios, _note(each)
         more = initial.amount, each.npv, each.dv01, each.unpriced, " ".join(each.warnings) or None
-        call: tuple[Cell, ...] = (each.call or (None, None))[: len(calls)]
+        call: tuple[Cell, ...] = (each.call or (None,) * len(_CALL))[: len(calls)]
         table.rows.append((name, *paid, *tail, *more, each.currency, *call))
         total += paid
     table.add_total((TOTAL, *total.tolist(), *[None] * (len(table.columns) - 1 - len(_PAID))))
@@ -85,6 +85,8 @@ def _note(figures: MarginFigures, *, warnings: bool = False) -> str | None:
     initial = figures.initial
     notes = [
         initial.reason,
+        figures.call.reason if figures.call and figures.call.reason != initial.reason else None,
+        *(f"the history of {quote} has a slipped decimal point" for quote in initial.suspect),
         "interest lacks a fixing" if math.isnan(figures.interest) and not warnings else None,
         *(f"{quote} borrows from {', '.join(lent)}" for quote, lent in initial.borrowed.items()),
         *(figures.warnings if warnings else ()),

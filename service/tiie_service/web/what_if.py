@@ -48,11 +48,10 @@ class WhatIfs:
             found = await task.ask(lambda r: (r.publisher.margin.last, r.publisher.margin.whole))
             if found and (last := found[0]) and (held := _held(question, last, found[1])):
                 return await self._worker.run(partial(_answer, question, last, held, trades))
-        raise NotReadyError(
-            f"This instance has no margin for the book {question.book!r}."
-            if question.book
-            else "Accounts have not been added up on today's scenarios yet: try again shortly."
-        )
+        held_here = {each["book"] for each in self._service.setup.monitor.books()}
+        if question.book and self._service.ready and question.book not in held_here:
+            raise InputError(f"book: this instance holds no book {question.book!r}")
+        raise NotReadyError("Margin has not run on today's scenarios yet: try again shortly.")
 
 
 def _read(body: bytes) -> _Question:

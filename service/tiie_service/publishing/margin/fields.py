@@ -26,7 +26,12 @@ def margin_fields(statement: Statement, figures: MarginFigures) -> Fields:
 
 
 def account_fields(statement: Statement, figures: MarginFigures) -> Fields:
-    call = figures.call and {name: _known(each) for name, each in figures.call._asdict().items()}
+    call = figures.call and {
+        "variation": _known(figures.call.variation),
+        "initial": _known(figures.call.initial),
+        "futures": _known(figures.call.futures),
+        "reason": figures.call.reason,
+    }
     return margin_fields(statement, figures) | {"call": call}
 
 
