@@ -35,3 +35,11 @@ class StateError(ValueError):
 def require(holds: bool, field: str, value: object, rule: str) -> None:
     if not holds:
         raise InputError(f"{field}: {rule}, got {value}")
+
+
+# Any other error from one trade's code leaves that trade unpriced, and its book goes on.
+NOT_A_TRADES_FAULT = (NotImplementedError, MemoryError)
+
+
+def fault_text(error: Exception) -> str:
+    return f"it could not be valued, through a fault of ours: {error!r:.300}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from tiie_engine.arrays import Floats, Growing, GrowingColumns, Ints, Table
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.errors import fault_text
 from tiie_engine.pnl.aggregation import Books, BookTotals
 from tiie_engine.pnl.attribution import Attribution
 from tiie_engine.pnl.cost import costs
@@ -210,6 +211,7 @@ class DailyPnlTable:
         status.priced[:] = np.isfinite(
             npv + cash + amounts.cost + self.market.in_pesos(amounts.accrued)
         )
+        status.priced[list(trades.faults)] = False
         relies = self._estimates.relied_on(trades, matrix, self.values, facts.since)
         status.estimated[:] = relies & status.priced
         idle = np.abs(npv) + np.abs(amounts.opening) + np.abs(cash) < _HALF_A_CENTAVO
@@ -222,6 +224,8 @@ class DailyPnlTable:
         self.totals.add(rows, matrix)
 
     def _why_no_cash(self, row: int) -> str:
+        if fault := self._trades.faults.get(row):
+            return fault_text(fault)
         market = self.market
         trade = TradeColumns.resolve(market.conventions, [self.records[row].spans()])
         life = Payments(trade, np.zeros(1, int), np.array([market.today]), market.fixings)

@@ -14,6 +14,7 @@ from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket, Unfixed
 from tiie_engine.curves.scenario_markets import ScenarioMarkets
 from tiie_engine.dates.schedules import Schedule
+from tiie_engine.errors import NOT_A_TRADES_FAULT, fault_text
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.products.security import Inputs, Security, SettledDaily
@@ -137,6 +138,7 @@ class Securities:
             tuple({name for inputs in each for name in inputs.indices}),
         )
         self._levels = self.declared.levels()
+        self._faults: dict[Security, str] = {}  # those whose last pricing raised
 
     def inputs(self, market: FittedMarket) -> Hashable:
         levels = tuple(map(market.levels.get, self._levels))
@@ -145,10 +147,28 @@ class Securities:
         return market.fixings, levels, curves, spreads, market.shift
 
     def values(self, market: FittedMarket) -> Floats:
-        return np.array([security.price(market) for security in self.securities])
+        return np.array([self._price(security, market) for security in self.securities])
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
-        return np.array([security.sensitivities(jacobian) for security in self.securities])
+        unknown = np.full(jacobian.width, np.nan)
+        return np.array(
+            [
+                unknown if each in self._faults else each.sensitivities(jacobian)
+                for each in self.securities
+            ]
+        )
+
+    def _price(self, security: Security, market: FittedMarket) -> float:
+        try:
+            price = security.price(market)
+        except NOT_A_TRADES_FAULT:
+            raise
+        except Exception as error:
+            self._faults[security] = fault_text(error)
+            return np.nan
+        if self._faults:
+            self._faults.pop(security, None)
+        return price
 
     def under(self, markets: ScenarioMarkets, wanted: Ints) -> Floats:
         which = np.searchsorted(self.positions, wanted).tolist()
@@ -161,7 +181,7 @@ class Securities:
         security = self.securities[found[0]]
         if isinstance(security, SettledDaily) and security.expiry < market.today:
             return f"{security.name} expired before this position had a settlement price"
-        return security.why_unpriced(market)
+        return self._faults.get(security) or security.why_unpriced(market)
 
 
 class Peso:

@@ -12,6 +12,7 @@ import numpy as np
 from tiie_engine.arrays import Growing, Ints, Table, table
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import FOREVER, PERIOD
+from tiie_engine.errors import NOT_A_TRADES_FAULT
 from tiie_engine.market.conventions import BONDES, INDICES, UDI, Conventions
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.leg_sums import swap_periods
@@ -90,6 +91,8 @@ class TradeColumns:
     holdings: Table
     securities: list[Security]
     upfront: Table  # flows again: those paid to enter the part of each trade that is still held
+    # By row, what a trade's terms raised. Such a row is empty, and must count as unpriced.
+    faults: dict[int, Exception]
 
     @staticmethod
     def of(conventions: Conventions, products: Iterable[Product], today: int) -> "TradeColumns":
@@ -98,40 +101,22 @@ class TradeColumns:
 
     @staticmethod
     def resolve(conventions: Conventions, lives: Iterable[Sequence[Span]]) -> "TradeColumns":
-        swaps, holdings, count = [], [], 0
-        flows, upfront = [np.zeros(0, FLOW)], [np.zeros(0, FLOW)]
-        securities: dict[Security, int] = {}
+        resolver, count, faults = _Resolver(conventions), 0, {}
         for row, spans in enumerate(lives):
             count += 1
-            for span in spans:
-                terms, counts_after, after, until, share = span
-                legs = terms.upfront(conventions)
-                for leg in legs if until == FOREVER else ():
-                    upfront += _leg_flows(row, leg, span._replace(after=counts_after))
-                if regular := terms.regular(conventions):
-                    index, roll, start, periods, notional, rate = regular
-                    style = _STYLE[index, roll]
-                    swaps.append((row, style, start, periods, share * notional, rate, after, until))
-                else:
-                    own_legs, held = terms.legs(conventions), terms.holdings(conventions)
-                    _check_whole(terms, own_legs, held)
-                    legs += own_legs
-                    for security, quantity, price in held:
-                        place = securities.setdefault(security, len(securities))
-                        holdings.append(
-                            (row, place, share * quantity, price, counts_after, after, until)
-                        )
-                for leg in legs:
-                    flows += _leg_flows(row, leg, span)
-        return TradeColumns(
-            conventions,
-            count,
-            np.array(swaps, SWAP),
-            np.concatenate(flows, dtype=FLOW),
-            np.array(holdings, HOLDING),
-            list(securities),
-            np.concatenate(upfront, dtype=FLOW),
-        )
+            try:
+                for span in spans:
+                    resolver.add(row, span)
+            except NOT_A_TRADES_FAULT:
+                raise
+            except Exception as error:
+                faults[row] = error.with_traceback(None)
+        tables = resolver.tables()
+        if faults:
+            tables = [each[~np.isin(each["row"], list(faults))] for each in tables]
+        swaps, flows, holdings, upfront = tables
+        securities = list(resolver.securities)
+        return TradeColumns(conventions, count, swaps, flows, holdings, securities, upfront, faults)
 
     def last_days(self) -> Ints:
         """The day of each trade's last cash; zero if it has none."""
@@ -144,6 +129,7 @@ class TradeColumns:
         if self.securities:
             ends = np.array([each.last_day for each in self.securities])[held["security"]]
             np.maximum.at(last, held["row"], np.minimum(ends, held["until"]))
+        last[list(self.faults)] = FOREVER
         return last
 
     def paid(self, after: Ints, until: Ints) -> Table:
@@ -166,6 +152,43 @@ class TradeColumns:
         return running
 
 
+class _Resolver:
+    def __init__(self, conventions: Conventions) -> None:
+        self._conventions = conventions
+        self._swaps: list[tuple[float, ...]] = []
+        self._holdings: list[tuple[float, ...]] = []
+        self._flows, self._upfront = [np.zeros(0, FLOW)], [np.zeros(0, FLOW)]
+        self.securities: dict[Security, int] = {}
+
+    def add(self, row: int, span: Span) -> None:
+        (terms, counts_after, after, until, share), conventions = span, self._conventions
+        legs = terms.upfront(conventions)
+        for leg in legs if until == FOREVER else ():
+            self._upfront += _leg_flows(row, leg, span._replace(after=counts_after))
+        if regular := terms.regular(conventions):
+            index, roll, start, periods, notional, rate = regular
+            style = _STYLE[index, roll]
+            self._swaps.append((row, style, start, periods, share * notional, rate, after, until))
+        else:
+            own_legs, held = terms.legs(conventions), terms.holdings(conventions)
+            _check_whole(terms, own_legs, held)
+            legs += own_legs
+            for security, quantity, price in held:
+                place = self.securities.setdefault(security, len(self.securities))
+                size = share * quantity
+                self._holdings.append((row, place, size, price, counts_after, after, until))
+        for leg in legs:
+            self._flows += _leg_flows(row, leg, span)
+
+    def tables(self) -> list[Table]:
+        return [
+            np.array(self._swaps, SWAP),
+            np.concatenate(self._flows, dtype=FLOW),
+            np.array(self._holdings, HOLDING),
+            np.concatenate(self._upfront, dtype=FLOW),
+        ]
+
+
 class GrowingTradeColumns:
     """Batches of trades joined end to end."""
 
@@ -174,6 +197,7 @@ class GrowingTradeColumns:
         self._swaps, self._flows, self._holdings = Growing(SWAP), Growing(FLOW), Growing(HOLDING)
         self._upfront = Growing(FLOW)
         self._securities: dict[Security, int] = {}
+        self.faults: dict[int, Exception] = {}
 
     def extend(self, batch: TradeColumns) -> None:
         known, holdings = self._securities, batch.holdings.copy()
@@ -184,12 +208,15 @@ class GrowingTradeColumns:
             if len(new):
                 grown.extend(new)
                 grown.array[-len(new) :]["row"] += self._count
+        self.faults.update({self._count + row: error for row, error in batch.faults.items()})
         self._count += batch.count
 
     def whole(self) -> TradeColumns:
         tables = self._swaps.array, self._flows.array, self._holdings.array
         securities, upfront = list(self._securities), self._upfront.array
-        return TradeColumns(self._conventions, self._count, *tables, securities, upfront)
+        return TradeColumns(
+            self._conventions, self._count, *tables, securities, upfront, self.faults
+        )
 
 
 def styles(swaps: Table) -> Iterator[tuple[str, Roll, Table]]:

@@ -36,14 +36,19 @@ def why_unpriced(matrix: Matrix, row: int, values: UnitValues, known: dict[int, 
 def value(trades: TradeColumns, market: FittedMarket) -> Priced:
     """An NPV that the market cannot give is NaN."""
     matrix = weigh(trades, catalog := UnitCatalog(market))
-    return Priced(matrix, catalog.units, apply(matrix, UnitValues(catalog.units, market).values))
+    npvs = apply(matrix, UnitValues(catalog.units, market).values)
+    npvs[list(trades.faults)] = np.nan
+    return Priced(matrix, catalog.units, npvs)
 
 
 def price(products: Sequence[Product], market: FittedMarket) -> Priced:
     """As if the trades were booked today. Raises UnpricedError if any has no value."""
     for product in products:
         product.check_dates(market.conventions)
-    priced = value(TradeColumns.of(market.conventions, products, market.today), market)
+    trades = TradeColumns.of(market.conventions, products, market.today)
+    for fault in trades.faults.values():
+        raise fault
+    priced = value(trades, market)
     for row in np.flatnonzero(np.isnan(priced.npvs)).tolist():
         why = why_unpriced(priced.matrix, row, UnitValues(priced.units, market), {})
         raise UnpricedError(f"trade {row}: {why}" if len(products) > 1 else str(why))

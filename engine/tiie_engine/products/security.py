@@ -16,6 +16,7 @@ from tiie_engine.arrays import Floats
 from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.scenario_markets import ScenarioMarkets
+from tiie_engine.errors import NOT_A_TRADES_FAULT
 from tiie_engine.market.conventions import Conventions
 from tiie_engine.market.currencies import spot_quote
 from tiie_engine.market.fixings import CORRECTED, Fixings
@@ -86,7 +87,12 @@ class Security(ABC):
             raise NotImplementedError(f"{self!r} must subclass PaidByLegs or SettledDaily")
         levels = _Declared(self, market.levels, self.inputs.levels())
         curves = _Declared(self, market.curves, self.inputs.curves(market))
-        price = self.price(replace(market, levels=levels, curves=curves))
+        try:
+            price = self.price(replace(market, levels=levels, curves=curves))
+        except NOT_A_TRADES_FAULT:
+            raise
+        except Exception:  # it will be unpriced, with this as the reason
+            return
         if isinstance(self, PaidByLegs) and market.today >= self.last_day and price != 0:
             raise NotImplementedError(f"{self!r} has a price after its legs have paid it")
 
