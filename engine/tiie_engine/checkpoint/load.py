@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tiie_engine.checkpoint import format_1, records
+from tiie_engine.checkpoint import format_1, records, undo_records
 from tiie_engine.checkpoint.records import Key, Stored
 from tiie_engine.checkpoint.save import Saved
 from tiie_engine.curves.market import FittedMarket
@@ -13,8 +13,9 @@ from tiie_engine.curves.sets import CurveSet
 from tiie_engine.errors import StateError
 from tiie_engine.market.fixing_store import FixingStore
 from tiie_engine.market.fixings import Fixings
+from tiie_engine.portfolio.day_before import Dates, Entry
 from tiie_engine.portfolio.settlements import TradedSeries
-from tiie_engine.portfolio.state import Dates, PortfolioState
+from tiie_engine.portfolio.state import PortfolioState
 from tiie_engine.trades.balances import Balances
 
 _NOW, _AT_THE_CLOSE = 1, 2  # places in a stored fixing
@@ -26,7 +27,8 @@ def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Sto
     if summary["today"]:
         state.dates = Dates(summary["today"], summary["last_close"])
     saved, single, migration = Saved(), dict[str, Stored](), format_1.Migration(state, summary)
-    instruments, balances = {}, []
+    instruments, journal = {}, {}
+    sides: list[_BalancePages] = [[], []]
     for key, record in stored:
         format_1.upgrade(key, record)
         match key:
@@ -34,20 +36,16 @@ def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Sto
                 migration.load_trade(record)
             case ("trade", book, trade_id):
                 state.trades.load(records.load_trade(book, trade_id, record))
-            case ("balances", _):
-                balances.append(records.load_balances(record))
-            case ("book", book):
-                state.trades.book_balances[book] = records.load_book(record)
+            case (kind, _) if kind in records.BALANCE_SIDES:
+                sides[records.BALANCE_SIDES.index(kind)].append(records.load_balances(record))
+            case ("journal", number):
+                journal[number] = undo_records.load_entry(record)
             case ("screen", name):
                 instruments[name] = records.load_instrument(record["screen"])
-            case ("history", day):
-                state.closes.load(day, record["levels"], simulated=record.get("simulated", False))
-            case ("account", name):
-                state.accounts.terms[name] = records.load_account(record)
-            case ("fixings", _, _):
-                saved.pages[key] = {"rates": record["rates"]}
             case (name,):
                 single[name] = record
+            case _:
+                _load_whole(state, saved, key, record)
     _check_count("trades", len(state.trades), summary)
     _check_count("instruments", len(instruments), summary)
     _check_count("accounts", len(state.accounts.terms), summary)
@@ -57,10 +55,28 @@ def load(state: PortfolioState, summary: Stored, stored: Iterable[tuple[Key, Sto
     )
     state.other_changes = summary["other_moves"]
     _load_day(state, single, saved)
-    _finish(state, summary, single, saved, migration, balances)
-    saved.history, saved.balance_pages = dict(state.closes.levels), len(balances)
+    saved.side = summary.get("balances_side", 0)
+    _finish(state, summary, single, saved, migration, sides[saved.side])
+    _check_count("journal", len(journal), summary)
+    if before := single.get("day_before"):
+        _load_day_before(state, before, sides[1 - saved.side], journal)
+    saved.day_before, saved.journal = state.day_before, len(journal)
+    saved.history, saved.balance_pages = dict(state.closes.levels), list(map(len, sides))
     saved.books = dict(state.trades.book_balances)
     return saved
+
+
+def _load_whole(state: PortfolioState, saved: Saved, key: Key, record: Stored) -> None:
+    """A record that needs no other."""
+    match key:
+        case ("book", book):
+            state.trades.book_balances[book] = records.load_book(record)
+        case ("history", day):
+            state.closes.load(day, record["levels"], simulated=record.get("simulated", False))
+        case ("account", name):
+            state.accounts.terms[name] = records.load_account(record)
+        case ("fixings", _, _):
+            saved.pages[key] = {"rates": record["rates"]}
 
 
 def _finish(
@@ -85,6 +101,7 @@ def _finish(
         )
         _check_count("books", len(state.trades.book_balances), summary)
         _load_balances(state, balances, summary)
+        saved.balance_changes = state.trades.balance_changes
 
 
 def _check_count(what: str, found: int, summary: Stored) -> None:
@@ -97,7 +114,20 @@ def _load_balances(state: PortfolioState, pages: _BalancePages, summary: Stored)
         slots = [state.trades.slot_of(*key) for key in keys]
         state.trades.set_balances(np.array(slots, int), balances)
     _check_count("balances", state.trades.with_balances, summary)
-    state.trades.take_new_balances()
+
+
+def _load_day_before(
+    state: PortfolioState, stored: Stored, pages: _BalancePages, journal: dict[int, Entry]
+) -> None:
+    """The pages may still have trades that the roll forgot."""
+    by_slot = Balances.zeros(len(state.trades.balances))
+    for keys, balances in pages:
+        slots = np.array([state.trades.slot_of(*key) for key in keys], float)
+        known = ~np.isnan(slots)
+        by_slot[slots[known].astype(int)] = balances[known]
+    state.day_before = undo_records.load_day_before(stored, state.closing, by_slot)
+    for number in sorted(journal):
+        state.day_before.note(journal[number])
 
 
 def _load_day(state: PortfolioState, single: dict[str, Stored], saved: Saved) -> None:
@@ -120,9 +150,8 @@ def _closing(
 ) -> FittedMarket | None:
     if not (state.dates and (closing := single.get("closing"))):
         return None
-    fixings = _fixings(curve_set, saved, _AT_THE_CLOSE).with_estimates(state.dates.last_close)
-    empty = FittedMarket(curve_set, state.dates.last_close, fixings, good=closing["fallback"])
-    return empty.recalibrated(closing["levels"], spreads=closing["spreads"])
+    fixings = _fixings(curve_set, saved, _AT_THE_CLOSE)
+    return records.load_closing(closing, curve_set, state.dates.last_close, fixings)
 
 
 def _fixings(curve_set: CurveSet, saved: Saved, when: int) -> Fixings:

@@ -15,8 +15,11 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from tiie_engine.arrays import Floats
+from tiie_engine.curves.fit import Levels
+from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.market.currencies import CURRENCIES
+from tiie_engine.market.fixings import Fixings
 from tiie_engine.market.levels import ClosingEvidence, Held, InstrumentQuotes, Quote
 from tiie_engine.market.quotes import ClosingWindow
 from tiie_engine.portfolio.accounts import AccountTerms
@@ -27,6 +30,7 @@ from tiie_engine.trades.balances import Balances, BookBalance
 from tiie_engine.trades.record import EarlierTerms, State, TradeRecord, Unwind
 
 FORMAT = 2
+BALANCE_SIDES = ("balances", "other_balances")
 
 Key = tuple[Any, ...]  # the kind of record, then what names it
 Stored = dict[str, Any]
@@ -154,6 +158,7 @@ def _amounts(balances: Balances) -> dict[str, Floats]:
         "npv": balances.npv,
         "cost": balances.cost,
         "to_settlement": balances.to_settlement,
+        "method": balances.method,
         **by_currency,
         "cash": cash.pesos,
         "futures_settled": cash.futures,
@@ -315,6 +320,22 @@ def dump_official(official: OfficialClose) -> Stored:
 def load_official(stored: Stored) -> OfficialClose:
     levels = {name: OfficialLevel(*each) for name, each in stored["levels"].items()}
     return OfficialClose(stored["rule"], levels)
+
+
+def dump_closing(closing: FittedMarket) -> Stored:
+    return {"levels": closing.levels, "spreads": closing.spreads, "fallback": fallback(closing)}
+
+
+def load_closing(stored: Stored, curve_set: CurveSet, day: int, fixings: Fixings) -> FittedMarket:
+    empty = FittedMarket(curve_set, day, fixings.with_estimates(day), good=stored["fallback"])
+    return empty.recalibrated(stored["levels"], spreads=stored["spreads"])
+
+
+def fallback(market: FittedMarket | None) -> dict[str, Levels]:
+    """The last good levels of the curves that are failing."""
+    if market is None:
+        return {}
+    return {name: market.good[name] for name in market.problems if name in market.good}
 
 
 def load_window(stored: Sequence[float | None]) -> ClosingWindow:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tiie_engine.checkpoint import records
+from tiie_engine.checkpoint import records, undo_records
 from tiie_engine.checkpoint.records import Key, Stored
 from tiie_engine.curves.fit import Levels
-from tiie_engine.curves.market import FittedMarket
+from tiie_engine.portfolio.day_before import DayBefore
 from tiie_engine.portfolio.state import PortfolioState
-from tiie_engine.trades.balances import BookBalance
+from tiie_engine.trades.balances import Balances, BookBalance
+from tiie_engine.trades.store import TradeStore
 
 Change = tuple[Key, Stored | None]  # None deletes
 
@@ -26,7 +27,13 @@ class Saved:
     history: dict[int, Levels] = field(default_factory=dict)
     markets: tuple[object, ...] = ()  # the fixings and the closing market that `pages` came from
     pages: dict[Key, Stored] = field(default_factory=dict)
-    balance_pages: int = 0
+    # Balances have two sides, of which one is the last close's and the other the close's before.
+    # A day roll overwrites the older side, and they change places.
+    side: int = 0
+    balance_pages: list[int] = field(default_factory=lambda: [0, 0])  # by side
+    balance_changes: int = -2  # the store's count; so low at first that both sides are written
+    day_before: DayBefore | None = None
+    journal: int = 0  # how many of its entries
     books: dict[str, BookBalance] = field(default_factory=dict)
 
 
@@ -37,8 +44,9 @@ def changes(state: PortfolioState, saved: Saved) -> Iterator[Change]:
         yield ("screen", name), {"screen": records.dump_instrument(quotes)} if quotes else None
     for name, terms in state.accounts.take_unsaved():
         yield ("account", name), records.dump_account(terms)
-    if state.trades.take_new_balances():
+    if state.trades.balance_changes != saved.balance_changes:
         yield from _balances(state, saved)
+    yield from _day_before(state, saved)
     yield from _history(state, saved)
     if saved.markets != (markets := (state.fixings.current, state.closing)):
         pages = _market_pages(state)
@@ -53,7 +61,7 @@ def changes(state: PortfolioState, saved: Saved) -> Iterator[Change]:
     saved.small = small
 
 
-def summary(state: PortfolioState) -> Stored:
+def summary(state: PortfolioState, saved: Saved) -> Stored:
     """For the record that ends each checkpoint. The counts show if any record has been lost."""
     return {
         "today": state.dates and state.dates.today,
@@ -65,6 +73,9 @@ def summary(state: PortfolioState) -> Stored:
         "instruments": len(state.quotes.instruments),
         "trades": len(state.trades),
         "balances": state.trades.with_balances,
+        "balances_side": saved.side,
+        "journal": saved.journal,
+        "closed": state.official is not None,
         "books": len(state.trades.book_balances),
         "accounts": len(state.accounts.terms),
     }
@@ -76,20 +87,45 @@ def _differences(old: dict[Key, Stored], new: dict[Key, Stored]) -> Iterator[Cha
 
 
 def _balances(state: PortfolioState, saved: Saved) -> Iterator[Change]:
-    """They all change at a day roll, and at no other time."""
-    store = state.trades
-    slots = np.flatnonzero(store.balances.day)
-    starts = range(0, len(slots), _BALANCES_A_PAGE)
-    for page, start in enumerate(starts):
-        some = slots[start : start + _BALANCES_A_PAGE]
-        trades = [store[slot] for slot in some.tolist()]
-        yield ("balances", page), records.dump_balances(trades, store.balances[some])
-    yield from ((("balances", page), None) for page in range(len(starts), saved.balance_pages))
-    saved.balance_pages = len(starts)
+    """They all change together, at a day roll or when one is taken back."""
+    store, before = state.trades, state.day_before
+    if before and store.balance_changes == saved.balance_changes + 1:
+        saved.side = 1 - saved.side
+    else:
+        earlier = before.balances if before else Balances.zeros(0)
+        yield from _pages(store, earlier, 1 - saved.side, saved)
+    yield from _pages(store, store.balances, saved.side, saved)
+    saved.balance_changes = store.balance_changes
+    yield from ((("book", book), None) for book in saved.books.keys() - store.book_balances.keys())
     for book, balance in store.book_balances.items():
         if saved.books.get(book) != balance:
             yield ("book", book), records.dump_book(balance)
     saved.books = dict(store.book_balances)
+
+
+def _pages(store: TradeStore, balances: Balances, side: int, saved: Saved) -> Iterator[Change]:
+    slots, kind = np.flatnonzero(balances.day), records.BALANCE_SIDES[side]
+    starts = range(0, len(slots), _BALANCES_A_PAGE)
+    for page, start in enumerate(starts):
+        some = slots[start : start + _BALANCES_A_PAGE]
+        trades = [store[slot] for slot in some.tolist()]
+        yield (kind, page), records.dump_balances(trades, balances[some])
+    yield from (((kind, page), None) for page in range(len(starts), saved.balance_pages[side]))
+    saved.balance_pages[side] = len(starts)
+
+
+def _day_before(state: PortfolioState, saved: Saved) -> Iterator[Change]:
+    journal = before.journal if (before := state.day_before) else []
+    if before is not saved.day_before:
+        yield (
+            ("day_before",),
+            undo_records.dump_day_before(before, state.closing) if before else None,
+        )
+        yield from ((("journal", k), None) for k in range(len(journal), saved.journal))
+        saved.day_before, saved.journal = before, 0
+    for k in range(saved.journal, len(journal)):
+        yield ("journal", k), undo_records.dump_entry(journal[k])
+    saved.journal = len(journal)
 
 
 def _history(state: PortfolioState, saved: Saved) -> Iterator[Change]:
@@ -114,11 +150,7 @@ def _market_pages(state: PortfolioState) -> dict[Key, Stored]:
             page = pages.setdefault(("fixings", series, day // _FIXING_DAYS_A_PAGE), {"rates": []})
             page["rates"].append([day, rates[day], then.get(day)])
     if closing:
-        pages["closing",] = {
-            "levels": closing.levels,
-            "spreads": closing.spreads,
-            "fallback": _fallback(closing),
-        }
+        pages["closing",] = records.dump_closing(closing)
     return pages
 
 
@@ -129,12 +161,5 @@ def _day(state: PortfolioState) -> Stored:
         "fixings_held_back": [[*key, rate] for key, rate in state.fixings.held_back.items()],
         "series": sorted(state.series.own),
         "series_elsewhere": sorted(state.series.elsewhere),
-        "fallback": _fallback(state.market),
+        "fallback": records.fallback(state.market),
     }
-
-
-def _fallback(market: FittedMarket | None) -> dict[str, Levels]:
-    """The last good levels of the curves that are failing."""
-    if market is None:
-        return {}
-    return {name: market.good[name] for name in market.problems if name in market.good}

@@ -1,8 +1,9 @@
 """A market and its books, driven by commands."""
 
 import datetime as dt
+import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -24,14 +25,17 @@ from tiie_engine.market.instruments import instrument
 from tiie_engine.market.levels import Quote, level_of
 from tiie_engine.market.quotes import ClosingWindow
 from tiie_engine.pnl.table import Dependencies
-from tiie_engine.portfolio import booking, day_roll, standing
+from tiie_engine.portfolio import booking, day_roll, regroup, standing, undo
 from tiie_engine.portfolio.closes import dollar_rate
+from tiie_engine.portfolio.day_before import Dates
+from tiie_engine.portfolio.settlements import TradedSeries
 from tiie_engine.portfolio.standing import OfficialClose, OfficialLevel
 from tiie_engine.portfolio.state import PortfolioRules, PortfolioState
 from tiie_engine.products.base import Product
 from tiie_engine.products.by_name import series_named
 from tiie_engine.trades.events import TradeEvent
 from tiie_engine.trades.record import State
+from tiie_engine.trades.store import TradeStore
 
 
 class WaitingBook(NamedTuple):
@@ -129,12 +133,27 @@ class Portfolio:
 
     def is_new_day(self, day: dt.date, sent: dt.date | None, *, force: bool = False) -> bool:
         """Raises InputError if it cannot be opened. `sent` is the real date, if that is known."""
-        return day_roll.is_new_day(
-            self._state, to_day(day), to_day(sent) if sent else None, force=force
-        )
+        return self._may_follow(self._state.dates, day, sent, force=force)
 
     def open_day(self, day: dt.date, window: ClosingWindow, now: float) -> None:
         day_roll.open_day(self._state, to_day(day), window, now)
+
+    def take_day_back(self, day: dt.date, instead: dt.date | None, *, force: bool) -> undo.Since:
+        """Open `instead`, if it is given, and then `carry_over` what this returns."""
+        before = undo.day_before(self._state, to_day(day))
+        if instead:
+            self._may_follow(before.dates, instead, None, force=force)
+        return undo.take_back(self._state, to_day(day))
+
+    def carry_over(self, since: undo.Since, now: float) -> list[tuple[TradeEvent, InputError]]:
+        """Returns the trade events that the date now open does not allow."""
+        return undo.carry_over(self._state, since, now)
+
+    def _may_follow(
+        self, dates: Dates | None, day: dt.date, sent: dt.date | None, *, force: bool
+    ) -> bool:
+        gap = math.inf if force else self._state.rules.max_day_gap
+        return day_roll.is_new_day(dates, to_day(day), to_day(sent) if sent else None, gap)
 
     # Trade commands.
 
@@ -172,12 +191,38 @@ class Portfolio:
         return save.changes(self._state, self._saved)
 
     def summary(self) -> Stored:
-        """What `restore` needs besides the records."""
-        return save.summary(self._state)
+        """What `restore` needs besides the records. Take it after `unsaved`."""
+        return save.summary(self._state, self._saved)
 
     def restore(self, summary: Stored, records: Iterable[tuple[Key, Stored]]) -> None:
         """Into a new portfolio. Each has its `format`. Raises StateError if some are missing."""
         self._saved = load.load(self._state, summary, records)
+
+    @staticmethod
+    def regrouped(
+        sources: Sequence["Portfolio"], curve_set: CurveSet, owns: Callable[[str], bool]
+    ) -> "Portfolio":
+        """A copy of the books that it `owns`, from portfolios on one date. All of it is unsaved."""
+
+        def slots(store: TradeStore) -> Iterator[int]:
+            return (slot for slot, record in store if owns(record.book))
+
+        states = [each._state for each in sources]
+        return Portfolio._of(regroup.regrouped(states, curve_set, slots, owns))
+
+    def sample(self, trades: Iterable[tuple[str, str]]) -> "Portfolio":
+        """A copy of the market, with only these of the trades, each by its book and id."""
+        found = {self._state.trades.slot_of(*key) for key in trades}
+        slots = [slot for slot in found if slot is not None]
+        state = regroup.regrouped([self._state], self.curve_set, lambda _: slots, lambda _: False)
+        state.series = TradedSeries(state.rules.quotes.max_instruments)
+        return Portfolio._of(state)
+
+    @staticmethod
+    def _of(state: PortfolioState) -> "Portfolio":
+        made = Portfolio(state.curve_set, state.rules)
+        made._state = state
+        return made
 
     def note_new_conventions(self) -> None:
         """The calendar or a contract's terms are not those of the last checkpoint."""

@@ -6,6 +6,8 @@ the same levels however they are batched.
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from copy import deepcopy
+from dataclasses import replace
 from typing import NamedTuple
 
 from tiie_engine.errors import InputError
@@ -33,6 +35,14 @@ class Closed(NamedTuple):
     sound: bool  # whether it was not suspect
     official: bool  # whether a `close` set it, so that it replaces the quotes
     spread: float | None  # for a future, to its theoretical rate
+
+
+class QuotesThen(NamedTuple):
+    """A copy of all that a store held."""
+
+    instruments: dict[str, InstrumentQuotes]
+    window: ClosingWindow
+    clock: float
 
 
 class QuoteStore:
@@ -184,6 +194,48 @@ class QuoteStore:
     ) -> None:
         self.instruments, self._today, self.window = instruments, today or _ANY_DAY, window
         self.clock, self.changes, self._guard = clock, changes, None
+
+    def as_it_is(self) -> QuotesThen:
+        return QuotesThen(deepcopy(self.instruments), self.window, self.clock)
+
+    def go_back(self, then: QuotesThen, today: int | None, *, closed: bool) -> None:
+        self._unsaved.update(self.instruments, then.instruments)
+        self.load(deepcopy(then.instruments), today, then.window, then.clock, self.changes)
+        self._closed, self._next_expiry = closed, 0.0
+        self.standing_changes += 1
+
+    def carry_over(self, since: QuotesThen, then: QuotesThen, now: float) -> None:
+        """Take in each source's last quote that came between `then` and `since`.
+
+        They have passed the guard once. One with no time of its own counts as of `now`.
+        """
+        heard = []
+        for name, later in since.instruments.items():
+            known = then.instruments.get(name, InstrumentQuotes()).sources
+            if name not in self.instruments and not later.quoted_today:
+                continue
+            quotes = self._quotes_of(name)
+            for source in quotes.sources.keys() - later.sources.keys() if later.sources else ():
+                self._remove(quotes, source)
+            if later.withdrawn:
+                self._remove(quotes, None)
+            newest = next(reversed(later.sources), None) if later.quoted_today else None
+            for source, quote in later.sources.items():
+                if (
+                    source == newest
+                    or source not in known
+                    or replace(known[source], at=quote.at) != quote
+                ):
+                    stamp = quote.stamp if quote.stamp and self.believes(quote.stamp) else None
+                    heard.append((name, source, replace(quote, at=stamp or now, stamp=stamp)))
+            quotes.evidence.indications |= later.evidence.indications
+            quotes.evidence.early_deal = later.evidence.early_deal or quotes.evidence.early_deal
+        for name, source, quote in heard:
+            self._accept(name, self.instruments[name], source, quote)
+        for name in since.instruments.keys() & self.instruments.keys():
+            later, quotes = since.instruments[name], self.instruments[name]
+            quotes.held, quotes.confirmed = later.held, later.confirmed or quotes.confirmed
+        self.standing_changes += 1
 
     def take_unsaved(self) -> Iterator[tuple[str, InstrumentQuotes | None]]:
         """None stands for an instrument that has been forgotten."""

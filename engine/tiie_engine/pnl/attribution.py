@@ -3,10 +3,16 @@
 A trade's *worth* on a market is its NPV there, plus the cash that it has paid since its balance.
 A held trade's P&L is split by taking its worth at each of these steps:
 
-    balance -> carried -> rolled down -> today's fixings -> today's terms -> today's unwinds -> now
-          carry     roll_down      fixing            amended           closed            market
+    from its balance to                 is
+    the same close on a new curve set   method
+    today, if forwards had come true    carry
+    today on yesterday's quotes         roll_down
+    today's fixings                     fixing
+    today's terms                       amended
+    today's unwinds                     closed
+    now                                 market
 
-The first three steps are taken on the trade as it was at its balance.
+The first four steps are taken on the trade as it was at its balance.
 
 The *catch-up* is cash that belongs to earlier days. It is one subtraction: what a record had truly
 paid by the day of its balance, less what that balance has counted. It is part of the worth from
@@ -29,7 +35,7 @@ from tiie_engine.pricing.weights import Matrix, apply, weigh
 from tiie_engine.trades.balances import Balances
 from tiie_engine.trades.record import TradeRecord
 
-_BALANCE, _CARRIED, _ROLLED_DOWN, _FIXINGS, _TERMS, _UNWINDS = _STEPS = range(6)
+_BALANCE, _METHOD, _CARRIED, _ROLLED_DOWN, _FIXINGS, _TERMS, _UNWINDS = _STEPS = range(7)
 
 
 class Attribution:
@@ -54,7 +60,10 @@ class Attribution:
         cash = present.payments.cash(live)
         if markets is None or not balances.day.any():
             return cash, Parts.zeros(trades.count)
-        catch_up = present.catch_up(_may_have_a_catch_up(trades, facts, markets))
+        # Another curve set may move a payment across the close.
+        catch_up = present.catch_up(
+            _may_have_a_catch_up(trades, facts, markets) | (balances.method != 0)
+        )
         held, since = facts.group == Group.HELD, self._counts_from(present, facts, markets)
         steps = self._steps(present, catch_up, since)
         # Those are the steps of each trade as it is now. A changed one takes its first as it was.
@@ -98,6 +107,7 @@ class Attribution:
         assert self._markets
         worth, caught_up = steps = np.zeros((2, len(_STEPS), len(since)))
         worth[_BALANCE] = trades.balances.npv
+        worth[_METHOD] = trades.balances.npv + trades.balances.method
         for close in np.flatnonzero(np.bincount(since)).tolist():
             own, theirs = self._markets.from_close(close), since == close
             for step, market in enumerate((own.carried, own.rolled_down, own.opening), _CARRIED):

@@ -11,8 +11,8 @@ from tiie_engine.trades.balances import ToDate
 
 Figure = TypeVar("Figure")  # a number, or an array with one for each book or trade
 
-PARTS = ("time", "fixing", "market", "new", "amended", "closed")
-_TIME, _FIXING, _MARKET, _NEW, _AMENDED, _CLOSED = range(len(PARTS))
+PARTS = ("time", "fixing", "market", "new", "amended", "closed", "method")
+_TIME, _FIXING, _MARKET, _NEW, _AMENDED, _CLOSED, _METHOD = range(len(PARTS))
 
 
 class PnlFigures(NamedTuple, Generic[Figure]):
@@ -21,13 +21,14 @@ class PnlFigures(NamedTuple, Generic[Figure]):
     opening_npv: Figure
     npv: Figure
     cash: Figure
-    pnl: Figure  # npv - opening_npv + cash, and also the sum of the six PARTS
+    pnl: Figure  # npv - opening_npv + cash, and also the sum of the PARTS
     time: Figure  # carry + roll_down
     fixing: Figure
     market: Figure
     new: Figure
     amended: Figure
     closed: Figure
+    method: Figure
     carry: Figure
     roll_down: Figure
     futures_settled: Figure  # how much of `cash` is futures' daily settlements
@@ -109,8 +110,8 @@ class _Still:
         held = amounts.parts[:, Group.HELD].map(lambda pesos: 100 * pesos)
         self._cash, self._opening, self._before_market = cash, opening, held.before_market
         self._parts = np.zeros((len(PARTS), len(held)))
-        self._parts[[_TIME, _FIXING, _AMENDED]] = np.rint(
-            [held.carry + held.roll_down, held.fixing, held.amended]
+        self._parts[[_TIME, _FIXING, _AMENDED, _METHOD]] = np.rint(
+            [held.carry + held.roll_down, held.fixing, held.amended, held.method]
         )
         self._carry, self._partly_closed = np.rint(held.carry), held.closed
         realised = amounts.cash.in_pesos(table.market) + (amounts.cost - amounts.opening_cost)

@@ -56,6 +56,7 @@ class Facts(Columns):
 class Parts(Columns):
     """The steps of a held trade's P&L, up to the market's move. They are zero in other groups."""
 
+    method: Floats
     carry: Floats
     roll_down: Floats
     fixing: Floats
@@ -65,7 +66,7 @@ class Parts(Columns):
 
     @staticmethod
     def zeros(*shape: int) -> "Parts":
-        return Parts(*np.zeros((6, *shape)))
+        return Parts(*np.zeros((7, *shape)))
 
 
 @dataclass

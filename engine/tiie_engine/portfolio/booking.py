@@ -5,8 +5,9 @@ from bisect import bisect_right
 from tiie_engine.dates.days import FOREVER, to_date, to_day
 from tiie_engine.errors import InputError
 from tiie_engine.market.fixings import CORRECTED
+from tiie_engine.portfolio.day_before import Dates, Entry
 from tiie_engine.portfolio.settlements import CORRECTION_DAYS, settlements
-from tiie_engine.portfolio.state import Dates, PortfolioState
+from tiie_engine.portfolio.state import PortfolioState
 from tiie_engine.products.base import Product
 from tiie_engine.products.by_name import series_named
 from tiie_engine.products.ftiie_futures import FtiieFuture
@@ -23,7 +24,12 @@ def apply_event(state: PortfolioState, event: TradeEvent) -> None:
     when, series = _when(state, event), []
     if isinstance(event, Booking) and (series := series_of(state, event.terms)):
         state.series.check_room(series, state.dates.today if state.dates else 0)
-    if record := state.trades.apply(event, when):
+    slot = state.trades.slot_of(event.book, event.trade_id)
+    held = None if slot is None else state.trades[slot]
+    record = state.trades.apply(event, when)
+    if held and event.version > held.version and state.day_before:
+        state.day_before.note(Entry(event.book, event.trade_id, held, event))
+    if record:
         if series:
             state.series.add(series)
         if state.dates and record.counts_after < state.dates.last_close:

@@ -1,6 +1,7 @@
 """What is remembered of past valuation dates."""
 
 from bisect import bisect_left
+from copy import copy
 
 from tiie_engine.curves.fit import Levels
 from tiie_engine.dates.calendars import Calendar
@@ -21,6 +22,15 @@ class Closes:
     def add(self, day: int, levels: Levels) -> None:
         self.days = (*self.days[1 - _MOST_DATES :], day)
         self.remember(day, levels)
+
+    def take_back(self, day: int) -> None:
+        self.days = tuple(each for each in self.days if each != day)
+        self.levels.pop(day, None)
+
+    def copy(self) -> "Closes":
+        other = copy(self)
+        other.levels = dict(self.levels)
+        return other
 
     def load(self, day: int, levels: Levels, *, simulated: bool) -> None:
         self.levels[day] = levels

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from tiie_engine.curves.market import FittedMarket
-from tiie_engine.dates.days import to_date, to_day
+from tiie_engine.dates.days import FOREVER, to_date, to_day
 from tiie_engine.errors import InputError
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.quotes import Closed, ClosingWindow
 from tiie_engine.pnl.figures import book_figures, one_by_one, trade_totals
 from tiie_engine.pnl.table import DailyPnlTable
 from tiie_engine.portfolio.booking import settle_missed_closes
+from tiie_engine.portfolio.day_before import Dates, DayBefore, Entry
 from tiie_engine.portfolio.settlements import settlements
 from tiie_engine.portfolio.standing import futures_spreads, marked_levels
-from tiie_engine.portfolio.state import Dates, PortfolioState
+from tiie_engine.portfolio.state import PortfolioState
 from tiie_engine.pricing.weights import apply
 from tiie_engine.products.by_name import series_named
 from tiie_engine.trades import lifecycle
@@ -23,9 +24,9 @@ from tiie_engine.trades.record import State
 from tiie_engine.trades.store import TradeStore
 
 
-def is_new_day(state: PortfolioState, day: int, sent: int | None, *, force: bool) -> bool:
+def is_new_day(dates: Dates | None, day: int, sent: int | None, longest_gap: float) -> bool:
     """Raises InputError for a date that cannot be opened. `sent` is the real date, if known."""
-    today = state.dates.today if state.dates else None
+    today = dates.today if dates else None
     if day == today:
         return False
     if today is not None and day < today:
@@ -33,21 +34,31 @@ def is_new_day(state: PortfolioState, day: int, sent: int | None, *, force: bool
             f"date: {to_date(day)} is before the open day, {to_date(today)}", "earlier_day"
         )
     start = today or sent or day
-    if day - start > state.rules.max_day_gap and not force:
+    if day - start > longest_gap:
         raise InputError(
-            f"date: {to_date(day)} is {day - start} days after {to_date(start)}, and the date "
-            'cannot go back; send it with "force": true if that is meant',
+            f"date: {to_date(day)} is {day - start} days after {to_date(start)}; "
+            'send it with "force": true if that is meant',
             "far_day",
         )
     return True
 
 
 def open_day(state: PortfolioState, day: int, window: ClosingWindow, now: float) -> None:
+    state.day_before = None  # before its successor takes memory
+    state.day_before = before = DayBefore(
+        state.dates,
+        state.closing,
+        state.official,
+        state.quotes.as_it_is(),
+        {name: terms.overnight for name, terms in state.accounts.terms.items()},
+        dict(state.trades.book_balances),
+        state.trades.balances.map(np.copy),
+    )
     closed = {}
     if state.dates:
-        closed = _close_day(state, state.dates, day)
+        closed = _close_day(state, state.dates, day, before)
     else:
-        _open_first_day(state, day)
+        _open_first_day(state, day, before)
     for name in list(state.quotes.instruments):
         if (expiry := instrument(name).expiry) and to_day(expiry) < day:
             state.quotes.forget(name)
@@ -56,23 +67,36 @@ def open_day(state: PortfolioState, day: int, window: ClosingWindow, now: float)
     state.other_changes += 1
 
 
-def _open_first_day(state: PortfolioState, day: int) -> None:
+def _open_first_day(state: PortfolioState, day: int, before: DayBefore) -> None:
     state.dates = Dates(day, state.curve_set.conventions.calendar().advance(day, -1))
     for _, record in state.trades:
+        plain = record.first_day == FOREVER and record.state is State.LIVE
+        if not plain or record.as_of or record.unwinds or record.earlier_terms:
+            before.note(Entry(record.book, record.trade_id, record, None))
         dated = lifecycle.dated(record, day, state.dates.last_close)
         state.trades.put(dated)
         if dated.counts_after < state.dates.last_close:
             settle_missed_closes(state, state.dates, dated)
 
 
-def _close_day(state: PortfolioState, dates: Dates, next_day: int) -> dict[str, Closed]:
+def _close_day(
+    state: PortfolioState, dates: Dates, next_day: int, before: DayBefore
+) -> dict[str, Closed]:
     state.revalue(dates)
-    table, forget_before = state.table, next_day - state.rules.remember_days
+    # From the day that closes, since the next one may be a mistake.
+    table, forget_before = state.table, dates.today - state.rules.remember_days
     assert table, "a revaluation leaves one"
     _strike_book_balances(state.trades, table)
     _strike_balances(state.trades, table, official=state.official is not None)
     state.accounts.close_day()
-    _age_trades(state.trades, table, next_day, forget_before)
+    _mature(state.trades, table, next_day)
+    for slot, record in list(state.trades.ended()):
+        if (
+            max(record.ended or 0, record.changed) < forget_before
+            and table.row_of_slot(slot) is None
+        ):
+            state.trades.forget(slot)
+            before.balances[slot] = Balances.zeros(1)[0]
     market = table.market
     levels, suspects = marked_levels(market), state.suspects
     # A future that a curve is fitted to stands as the curve's other quotes do.
@@ -119,6 +143,7 @@ def _strike_balances(store: TradeStore, table: DailyPnlTable, *, official: bool)
         table.npvs(priced),
         rows.amounts.cost[priced],
         apply(table.matrix, table.values.to_settlement())[priced] * official,
+        np.zeros(len(slots)),
         store.balances.cash[slots] + rows.amounts.cash[priced].converted(market),
         trade_totals(table, priced),
     )
@@ -126,7 +151,7 @@ def _strike_balances(store: TradeStore, table: DailyPnlTable, *, official: bool)
     store.report_again(rows.facts.slot[rows.status.current & ~rows.status.priced].tolist())
 
 
-def _age_trades(store: TradeStore, table: DailyPnlTable, next_day: int, forget_before: int) -> None:
+def _mature(store: TradeStore, table: DailyPnlTable, next_day: int) -> None:
     facts, status = table.rows.facts, table.rows.status
     done = status.current & (facts.last_day < next_day)
     for slot, last_day in zip(
@@ -134,12 +159,6 @@ def _age_trades(store: TradeStore, table: DailyPnlTable, next_day: int, forget_b
     ):
         if store[slot].state is State.LIVE:
             store.put(lifecycle.matured(store[slot], last_day))
-    unpriced = set(facts.slot[status.current & ~status.priced].tolist())
-    for slot, record in list(store.ended()):
-        # Days may have been skipped, so what it paid after today is still to be counted.
-        last = max(record.ended or 0, record.changed)
-        if last < min(forget_before, table.market.today + 1) and slot not in unpriced:
-            store.forget(slot)
 
 
 def _record_close(state: PortfolioState, table: DailyPnlTable, forget_before: int) -> None:

@@ -22,6 +22,7 @@ from tiie_engine.pnl.table import DailyPnlTable, Dependencies
 from tiie_engine.pnl.warnings import BookWarnings
 from tiie_engine.portfolio.accounts import Accounts
 from tiie_engine.portfolio.closes import Closes
+from tiie_engine.portfolio.day_before import Dates, DayBefore
 from tiie_engine.portfolio.settlements import TradedSeries
 from tiie_engine.portfolio.standing import OfficialClose, Standing, standing
 from tiie_engine.portfolio.suspects import Suspects
@@ -38,12 +39,6 @@ class PortfolioRules:
     remember_days: int = 400  # for which an ended trade is kept
     history_days: int = 1260  # closes whose levels are kept
     stress_days: range = range(0)  # whose levels are kept besides
-
-
-@dataclass(frozen=True, slots=True)
-class Dates:
-    today: int  # the open valuation date
-    last_close: int  # the one before; on a first day, the business day before
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +63,7 @@ class PortfolioState:
         self.official: OfficialClose | None = None  # once today is closed
         self.closes = Closes(rules.history_days, rules.stress_days)
         self.accounts = Accounts(rules.limits.max_accounts)
+        self.day_before: DayBefore | None = None  # None if the open day cannot be taken back
         self.upgraded: int | None = None  # the day on which it came from release 1, with no totals
         self.other_changes = 0  # how often the market has changed, other than by a quote
         # What follows from that.

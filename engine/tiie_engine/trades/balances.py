@@ -41,13 +41,16 @@ class Balances(Columns):
     npv: Floats  # at that close
     cost: Floats  # what had been paid for that NPV, so that the rest was unrealised
     to_settlement: Floats  # what an official close added to it, for futures at their settlement
+    method: Floats  # what a change of curve set since then has added to that NPV
     cash: Cash  # from its first day up to that close
     to_date: ToDate
 
     @staticmethod
     def zeros(count: int) -> "Balances":
-        days, (npv, cost, to_settlement) = np.zeros(count, np.int32), np.zeros((3, count))
-        return Balances(days, npv, cost, to_settlement, Cash.zeros(count), ToDate.zeros(count))
+        days, (npv, cost, to_settlement, method) = np.zeros(count, np.int32), np.zeros((4, count))
+        return Balances(
+            days, npv, cost, to_settlement, method, Cash.zeros(count), ToDate.zeros(count)
+        )
 
 
 class BookBalance(NamedTuple):

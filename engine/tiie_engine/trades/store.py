@@ -33,7 +33,7 @@ class TradeStore:
         self._balances = GrowingColumns(Balances.zeros(0))  # by slot
         self._unvalued: dict[int, None] = {}  # slots changed since the last valuation, in order
         self._unsaved = defaultdict[str, set[str]](set)  # ids by book, since the last checkpoint
-        self._new_balances = False
+        self.balance_changes = 0  # one for each day roll, and more for any other change
         self.book_balances: dict[str, BookBalance] = {}
         self._in_account: Counter[str] = Counter()  # how many trades each has
         self.has_accounts = False  # whether any trade here has had one
@@ -107,21 +107,27 @@ class TradeStore:
 
     def set_balances(self, slots: Ints, balances: Balances) -> None:
         self.with_balances += int((self.balances.day[slots] == 0).sum())
-        self.balances[slots], self._new_balances = balances, True
+        self.balances[slots] = balances
+        self.balance_changes += 1
 
-    def take_new_balances(self) -> bool:
-        """Whether any has changed since the last call."""
-        changed, self._new_balances = self._new_balances, False
-        return changed
+    def replace_balances(self, balances: Balances) -> None:
+        """By slot. Any later slot is left with none."""
+        spare = len(self.balances) - len(balances)
+        self.balances[: len(balances)], self.balances[len(balances) :] = (
+            balances,
+            Balances.zeros(spare),
+        )
+        self.with_balances = int((balances.day != 0).sum())
+        self.balance_changes += 2
 
     def forget(self, slot: int) -> None:
-        """A book goes with its last trade."""
+        """Only as balances are struck or replaced. A book goes with its last trade."""
         record = self[slot]
         del self._slots[record.book][record.trade_id]
         if not self._slots[record.book]:
             del self._slots[record.book]
         if self.balances.day[slot]:
-            self.balances[slot], self._new_balances = Balances.zeros(1)[0], True
+            self.balances[slot] = Balances.zeros(1)[0]
             self.with_balances -= 1
         self._leave_account(record)
         self._records[slot] = None

@@ -69,7 +69,7 @@ def _screen(state: Fields, url: str) -> Group:
     books = _table("P&L in pesos", "book", "trades", "NPV", "P&L", *PARTS[:4], "other")
     for book in state["books"]:
         explain = book["explain"]
-        parts = [*(explain[part] for part in PARTS[:4]), explain["amended"] + explain["closed"]]
+        parts = [*(explain[part] for part in PARTS[:4]), sum(explain[part] for part in PARTS[4:])]
         books.add_row(
             Text(book["book"]),
             str(book["trades"]),

@@ -29,6 +29,7 @@ def book_fields(book: str, figures: PnlFigures[float], head: Fields) -> Fields:
             "new": figures.new,
             "amended": figures.amended,
             "closed": figures.closed,
+            "method": figures.method,
         },
         "carry": figures.carry,
         "roll_down": figures.roll_down,

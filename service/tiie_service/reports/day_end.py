@@ -11,12 +11,12 @@ from tiie_service.reports.margin import account_margin_table, book_margin_table
 from tiie_service.reports.rejections import Rejections
 from tiie_service.reports.table import TOTAL, Cell, Table
 
-_MONEY = ("opening_npv", "npv", "cash", "pnl", *PARTS, "carry", "roll_down")
+_MONEY = ("opening_npv", "npv", "cash", "pnl", *PARTS[:-1], "carry", "roll_down")
 _SPLITS = ("clean_npv", "accrued", "realised", "unrealised")
 _TO_DATE = ("mtd", "ytd", "ltd", "realised_ltd", "unrealised_ltd")
 _MORE = (*_SPLITS, *_TO_DATE)
 _STANDING = ("warnings", "official", "revision")
-_TOTALLED = ("trades", "unpriced", *_MONEY, *_MORE, "dv01")
+_TOTALLED = ("trades", "unpriced", *_MONEY, *_MORE, "dv01", "method")
 _ON_THE_COVER = {
     "Value, pesos": {
         "clean_npv": "Clean value",
@@ -73,11 +73,33 @@ def _pick(figures: PnlFigures[float], names: Sequence[str]) -> list[float]:
 def _books_and_trades(context: ReportContext) -> tuple[Table, Table]:
     books = Table(
         "Books",
-        ["date", "book", "trades", "unpriced", *_MONEY, "dv01", *_MORE, "totals_since", *_STANDING],
+        [
+            "date",
+            "book",
+            "trades",
+            "unpriced",
+            *_MONEY,
+            "dv01",
+            *_MORE,
+            "totals_since",
+            *_STANDING,
+            "method",
+        ],
     )
     trades = Table(
         "Trades",
-        ["date", "book", "trade_id", "product", "status", *_MONEY, "dv01", "error", *_MORE],
+        [
+            "date",
+            "book",
+            "trade_id",
+            "product",
+            "status",
+            *_MONEY,
+            "dv01",
+            "error",
+            *_MORE,
+            "method",
+        ],
     )
     revisions = context.revisions()
     for task in context.tasks:
@@ -88,13 +110,14 @@ def _books_and_trades(context: ReportContext) -> tuple[Table, Table]:
             counts = round(figures[k].trades), round(figures[k].unpriced)
             money = *_pick(figures[k], _MONEY), dv01[k], *_pick(figures[k], _MORE)
             standing = " ".join(pnl.warnings()[k]) or None, official, revisions.get(book)
-            books.rows.append((context.date, book, *counts, *money, pnl.totals_since[k], *standing))
+            last = pnl.totals_since[k], *standing, figures[k].method
+            books.rows.append((context.date, book, *counts, *money, *last))
             rows = pnl.rows_of(k)
             errors, each = pnl.errors(rows), one_by_one(pnl.trade_figures(rows))
             for trade, own, risk in zip(map(pnl.trade, rows.tolist()), each, dv01s, strict=True):
                 named = trade.trade_id, trade.terms.product if trade.terms else None, trade.status
                 rest = *_pick(own, _MONEY), risk, errors.get(trade.trade_id), *_pick(own, _MORE)
-                trades.rows.append((context.date, book, *named, *rest))
+                trades.rows.append((context.date, book, *named, *rest, own.method))
     return books, trades
 
 

@@ -5,7 +5,7 @@ const EVERY_MS = 1000;
 const PATIENCE_MS = 4000;
 const QUIET_SECONDS = 60;
 const NAMED = 8;
-const PARTS = ["time", "fixing", "market", "new", "amended", "closed"];
+const PARTS = ["time", "fixing", "market", "new", "amended", "closed", "method"];
 const TROUBLE = {
   unreachable: "The feed has stopped: the service does not answer.",
   stopped: "The feed has stopped: the service is restoring, or cannot reach Kafka.",
