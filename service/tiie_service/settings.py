@@ -55,6 +55,9 @@ class Settings(BaseSettings):
     only: Annotated[list[str] | None, NoDecode] = Field(
         None, description="The output types to compute; all if unset"
     )
+    curve_interval: float = Field(
+        0.0, ge=0, description="Least seconds between curves or marks for market moves"
+    )
     trade_interval: float = Field(
         1.0, ge=0, description="Least seconds between `trade_pnl` or `risk` for market moves"
     )
@@ -149,11 +152,21 @@ class Settings(BaseSettings):
     ssl_certfile: Path | None = Field(None, description="Our certificate, for mutual TLS")
     ssl_keyfile: Path | None = Field(None, description="Its key")
     ssl_password: SecretStr | None = Field(None, description="The key's password")
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = Field(
         "PLAIN", description="With a SASL protocol"
     )
     sasl_username: str | None = Field(None, description="With a SASL protocol")
     sasl_password: SecretStr | None = Field(None, description="With a SASL protocol")
+    oauth_token_url: str | None = Field(
+        None, description="Gives a token for `sasl_username` and `sasl_password`"
+    )
+    oauth_scope: str | None = Field(None, description="To ask of that URL")
+    oauth_token_file: Path | None = Field(None, description="Or a file that holds the token")
+    oauth_token_command: str | None = Field(None, description="Or a command that prints it")
+    oauth_extensions: dict[str, str] = Field({}, description="SASL extensions to send with it")
+    compression: Literal["gzip", "lz4", "zstd", "snappy", "none"] = Field(
+        "gzip", description="Of outputs and state; every Kafka client can read gzip"
+    )
     request_timeout: PositiveFloat = Field(
         15.0, description="Seconds for one request, or to reach Kafka at the start"
     )

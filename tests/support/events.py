@@ -35,7 +35,7 @@ def trade(trade_id, book="desk", **terms):
     return {"type": "trade", "book": book, "trade_id": trade_id, **terms}
 
 
-def swap(trade_id="s", **terms):
+def swap(trade_id="s", book="desk", **terms):
     usual = {
         "product": "swap",
         "index": "FTIIE",
@@ -45,7 +45,7 @@ def swap(trade_id="s", **terms):
         "start": days(2),
         "periods": 26,
     }
-    return trade(trade_id, **usual | terms)
+    return trade(trade_id, book, **usual | terms)
 
 
 def ending(kind, trade_id="s", version=2, book="desk", **more):
@@ -76,6 +76,12 @@ def next_day(date, before=TODAY):
 
 def history(closes):
     return [{"type": "history", "date": date, "levels": each} for date, each in closes.items()]
+
+
+def large_history(date="2026-03-05"):
+    """Valid events whose levels together are too large for one Kafka record."""
+    names = ([f"BOND.YIELD.{k}-{n:016}" for n in range(1500)] for k in range(30))
+    return [{"type": "history", "date": date, "levels": dict.fromkeys(n, 8.0)} for n in names]
 
 
 def encoded(event):

@@ -17,10 +17,12 @@ from confluent_kafka.admin import (
     AlterConfigOpType,
     ConfigEntry,
     ConfigResource,
+    NewPartitions,
+    NewTopic,
     OffsetSpec,
 )
 
-from tiie_service.events.inputs import BOOK_TYPES
+from tiie_service.events.inputs import BOOK_TYPES, BOUNDARIES
 
 
 def wait_for(condition, what, seconds=60):
@@ -57,7 +59,7 @@ class Peer:
     def send(self, *events):
         """In order, where order matters."""
         for event in events:
-            if boundary := event["type"] in ("day", "close"):
+            if boundary := event["type"] in BOUNDARIES:
                 self.flush()
             if event["type"] in BOOK_TYPES:
                 self.produce("trades", event, event["book"])
@@ -123,6 +125,24 @@ class Peer:
         resource = ConfigResource("topic", self.topic(name), incremental_configs=entries)
         self.admin.incremental_alter_configs([resource])[resource].result(60)
 
+    def add_partition(self, name):
+        count, topic = len(self.partitions(name)) + 1, self.topic(name)
+        self.admin.create_partitions([NewPartitions(topic, count)])[topic].result(60)
+        wait_for(lambda: len(self.partitions(name)) == count, "the partition")
+        self.producer.list_topics(topic, 30)
+
+    def recreate(self, name, partitions, **config):
+        topic = self.topic(name)
+        self.admin.delete_topics([topic])[topic].result(60)
+        wait_for(lambda: topic not in self.admin.list_topics(timeout=30).topics, "the deletion")
+        self.create(name, partitions, **config)
+        self.producer = Producer(self.config | {"enable.idempotence": True, "linger.ms": 1})
+
+    def create(self, name, partitions, **config):
+        config, topic = {key.replace("_", "."): v for key, v in config.items()}, self.topic(name)
+        self.admin.create_topics([NewTopic(topic, partitions, config=config)])[topic].result(60)
+        wait_for(lambda: topic in self.admin.list_topics(timeout=30).topics, "the topic")
+
     def caught_up(self, seconds=90):
         """Wait until every task has committed all the input, and owes no output."""
 
@@ -134,7 +154,7 @@ class Peer:
                 if r.key() == b'["checkpoint"]'
             }
             progress = [json.loads(value)["progress"] for value in last.values()]
-            return len(progress) == len(ends["trades"]) and all(
+            return len(progress) == len(self.partitions("state")) and all(
                 p["offsets"] == ends and not p["owes"] for p in progress
             )
 

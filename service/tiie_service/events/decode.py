@@ -21,11 +21,12 @@ from tiie_service.events.inputs import (
 
 MAX_EVENT_BYTES = 64 * 1024
 
+_FRAME, _FRAME_BYTES = b"\0", 5  # Schema Registry puts a zero and a schema's id before the JSON
 REASONS = (
     "not_json", "too_large", "unknown_type", "unknown_product", "unknown_instrument",
     "unknown_field", "missing_field", "invalid_field", "out_of_range", "crossed_quote",
     "held_jump", "earlier_day", "far_day", "wrong_day", "no_day", "version_conflict",
-    "unknown_trade", "unknown_quote", "not_closed", "wrong_topic", "limit",
+    "unknown_trade", "unknown_quote", "not_closed", "wrong_topic", "limit", "internal_error",
 )  # fmt: skip
 
 _REASON_OF = {
@@ -53,6 +54,8 @@ _validate = INPUT.validator.validate_json
 def decode(value: bytes | None) -> Event:
     if value is None:
         raise InputError("the record has no value; to remove a trade, send a cancel", "not_json")
+    if value[:1] == _FRAME:
+        value = value[_FRAME_BYTES:]
     if len(value) > MAX_EVENT_BYTES:
         raise InputError(f"the event is over {MAX_EVENT_BYTES} bytes", "too_large")
     try:
@@ -88,6 +91,8 @@ def what_if_terms(value: bytes | None, where: str) -> Product:
 
 def peek(value: bytes | None, field: str) -> str | None:
     """One text field of an event, without validating the rest."""
+    if value and value[:1] == _FRAME:
+        value = value[_FRAME_BYTES:]
     try:
         found = orjson.loads(value or b"")[field] if len(value or b"") <= MAX_EVENT_BYTES else None
     except (ValueError, TypeError, KeyError):

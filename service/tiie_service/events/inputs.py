@@ -54,6 +54,15 @@ class Day(MarketEvent):
     force: bool = False
 
 
+class UndoDay(MarketEvent):
+    """Takes back the `day` of that date, which must be the open one."""
+
+    type: Literal["undo_day"]
+    date: ValuationDate
+    instead: ValuationDate | None = Field(None, description="The date that it should have had")
+    force: bool = False
+
+
 class Quote(MarketEvent):
     """One source's bid and ask, or a mid. `confirmed` lets an implausible jump through."""
 
@@ -285,6 +294,7 @@ def _trade_model(product: type[engine.Product]) -> type[Trade]:
 TRADE_MODELS = {product.product: _trade_model(product) for product in PRODUCTS}
 MARKET_MODELS = (
     Day,
+    UndoDay,
     Quote,
     Fixing,
     TargetChange,
@@ -305,4 +315,6 @@ def type_of(model: Any) -> str:
 
 BOOK_TYPES = tuple(map(type_of, (Trade, *ENDING_MODELS)))
 INPUT_TYPES = (*map(type_of, MARKET_MODELS), *BOOK_TYPES)
-BOUNDARIES = ("day", "close", "reopen")  # market events whose order among the trades matters
+# Market events whose order among the trades matters.
+BOUNDARIES = ("day", "undo_day", "close", "reopen")
+COMMANDS = (*BOUNDARIES, "withdraw")  # those of which an operator awaits the verdict

@@ -40,6 +40,7 @@ class OutputEvent(_Fields):
     seq: int = Field(ge=1, description="Counts up by one among the events of one type and key")
     date: dt.date | None = Field(description="The valuation date; null before the first `day`")
     time: AwareDatetime
+    omitted: list[str] | None = Field(None, description="Fields emptied to fit a Kafka record")
 
 
 class ValueEvent(OutputEvent):
@@ -106,6 +107,13 @@ class Closed(ValueEvent):
     criteria: dict[str, str]
 
 
+class DayUndone(ValueEvent):
+    """All that was published for the date `undone` is void. `date` is the one that is open now."""
+
+    type: Literal["day_undone"]
+    undone: dt.date
+
+
 class Explain(_Fields):
     time: float
     fixing: float
@@ -113,6 +121,7 @@ class Explain(_Fields):
     new: float
     amended: float
     closed: float
+    method: float = _added("The effect of a new curve set, on the day of a restore onto it")
 
 
 class _Standing(ValueEvent):
@@ -283,17 +292,18 @@ class OutputKind:
     model: type[OutputEvent]
     topic: str
     # The setting that spaces out its events for market moves; None if it goes out every cycle.
-    interval: Literal["trade_interval", "detail_interval"] | None = None
+    interval: Literal["curve_interval", "trade_interval", "detail_interval"] | None = None
     heavy: bool = False  # computed off the P&L path by a `RiskJob`; margin has a job of its own
     figure: tuple[str, ...] = ()  # the fields whose change makes an official one a new revision
 
 
 # Topics, `--only`, metrics, schemas and the publisher's pacing all follow from this table.
 OUTPUTS = {
-    "curve": OutputKind(Curve, "curves"),
-    "future_mark": OutputKind(FutureMark, "curves"),
-    "bond_mark": OutputKind(BondMark, "curves"),
+    "curve": OutputKind(Curve, "curves", "curve_interval"),
+    "future_mark": OutputKind(FutureMark, "curves", "curve_interval"),
+    "bond_mark": OutputKind(BondMark, "curves", "curve_interval"),
     "close": OutputKind(Closed, "curves"),
+    "day_undone": OutputKind(DayUndone, "curves"),
     "book_pnl": OutputKind(BookPnl, "pnl", figure=("npv", "pnl", "cash", "explain", "unpriced")),
     "trade_pnl": OutputKind(TradePnl, "pnl", "trade_interval"),
     "risk": OutputKind(Risk, "risk", "trade_interval", heavy=True, figure=("ladder", "scenarios")),

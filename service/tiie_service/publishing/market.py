@@ -6,6 +6,14 @@ from tiie_engine.facade import MarketView, Portfolio
 from tiie_service.events.envelope import Draft, Fields, draft
 
 
+def close_fields(portfolio: Portfolio) -> Fields:
+    official = (portfolio.official or {}).items()
+    return {
+        "levels": {name: each.level for name, each in official},
+        "criteria": {name: each.criterion for name, each in official},
+    }
+
+
 class MarketPublisher:
     def __init__(self) -> None:
         self._curves: dict[str, object] = {}  # what each one's last event said

@@ -2,7 +2,7 @@
 
 import zlib
 from base64 import b64encode
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 from tiie_engine import InputError
@@ -14,6 +14,8 @@ from tiie_service.publishing.revisions import Revisions
 _SHARDS = 256  # of the counters, so that a cycle saves only those near the ones that it used
 _MOST_REJECTED_KEYS = 20_000
 _LONGEST_KEY = 512
+_FEW = 30
+_LARGEST = 1_000_000  # bytes, which leaves room for the key and the headers
 _KEPT_BYTES = 4 * MAX_EVENT_BYTES
 
 
@@ -24,18 +26,28 @@ def shard_of(counter: str) -> int:
 class Outbox:
     def __init__(self, task: int) -> None:
         self._task = task
-        self._shards: dict[int, dict[str, int]] = {}  # the last `seq` of each type and key
+        self.counters: dict[int, dict[str, int]] = {}  # the last `seq` of each type and key
         self._unsaved: set[int] = set()  # shards changed since the last checkpoint
         self.revisions = Revisions()
         self._outputs: list[Output] = []  # sent, and not yet taken
         self._rejected_keys: int | None = None  # how many have a counter; None until counted
 
     def load(self, shard: int, counters: dict[str, int]) -> None:
-        self._shards[shard] = counters
+        self.counters[shard] = counters
+
+    def adopt(self, other: "Outbox", owns: Callable[[str, bytes | None], bool]) -> None:
+        """Go on from its numbers, for each type and key that this task `owns`."""
+        for shard, counters in other.counters.items():
+            for counter, seq in counters.items():
+                kind, keyed, key = counter.partition(" ")
+                if owns(kind, key.encode("latin-1") if keyed else None):
+                    self.counters.setdefault(shard, {})[counter] = seq
+                    self._unsaved.add(shard)
+        self.revisions.adopt(other.revisions, owns)
 
     def take_unsaved(self) -> list[tuple[int, dict[str, int]]]:
         shards, self._unsaved = self._unsaved, set()
-        return [(shard, self._shards[shard]) for shard in shards]
+        return [(shard, self.counters[shard]) for shard in shards]
 
     def send(self, drafts: Iterable[Draft], now: float) -> None:
         time, stamped = "", b""
@@ -45,8 +57,10 @@ class Outbox:
                 stamped = f',"time":"{time}",'.encode()
             if "revision" in each.fields and each.fields["official"]:
                 each = self.revisions.numbered(each)
+            if len(each.body) > _LARGEST:
+                each = _cut_to_fit(each)
             counter, shard, head = _address(each.type, each.key)
-            counters = self._shards.setdefault(shard, {})
+            counters = self.counters.setdefault(shard, {})
             seq = counters[counter] = counters.get(counter, 0) + 1
             self._unsaved.add(shard)
             value = b"%b%d%b%b" % (head, seq, stamped, each.body[1:])
@@ -83,10 +97,10 @@ class Outbox:
         """Each key needs a counter for ever, so a flood of new ones shares a key of the task's."""
         if self._rejected_keys is None:
             self._rejected_keys = sum(
-                name.startswith("rejected") for shard in self._shards.values() for name in shard
+                name.startswith("rejected") for shard in self.counters.values() for name in shard
             )
         counter = _counter("rejected", key and key[:_LONGEST_KEY])
-        known = counter in self._shards.get(shard_of(counter), {})
+        known = counter in self.counters.get(shard_of(counter), {})
         if len(key or b"") > _LONGEST_KEY or not (
             known or self._rejected_keys < _MOST_REJECTED_KEYS
         ):
@@ -94,6 +108,24 @@ class Outbox:
         if not known:
             self._rejected_keys += 1
         return key
+
+
+def _cut_to_fit(large: Draft) -> Draft:
+    """Thousands of instruments can make a table too long. The totals must still go out."""
+    sizes = {name: len(draft("", None, {name: value}).body) for name, value in large.fields.items()}
+    for name in sorted(sizes, key=sizes.__getitem__, reverse=True):
+        if len(large.body) > _LARGEST:
+            fields = large.fields
+            cut = {name: _emptied(fields[name]), "omitted": [*fields.get("omitted", ()), name]}
+            large = draft(large.type, large.key, fields | cut)
+    return large
+
+
+def _emptied(value: object) -> object:
+    """A table loses its rows, and a structure the tables in it."""
+    if isinstance(value, dict) and len(value) < _FEW:
+        return {name: _emptied(each) for name, each in value.items()}
+    return type(value)() if isinstance(value, dict | list) else value
 
 
 @lru_cache(maxsize=65536)

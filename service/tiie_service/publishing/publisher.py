@@ -39,6 +39,9 @@ class Publisher:
         self.margin = MarginPublisher(settings, sharing)
         self._market, self.risk = MarketPublisher(), RiskPublisher(settings)
         self._sweeps = Throttle(settings.interval("trade_pnl"))
+        self._curves = Throttle(settings.interval("curve"))
+        self._throttles_curves = self._leads and settings.curve_interval > 0
+        self._curves_owed, self._curves_for = False, object()  # and what they last depended on
         self._day: _Day | None = None
 
     @property
@@ -52,7 +55,7 @@ class Publisher:
         """Whether some output has yet to catch up with the input, now or when it falls due."""
         unswept = bool(self._day and self._day.trades.needs_a_sweep)
         heavy = self.risk.has_pending_output or self.margin.has_pending_output
-        return self.has_backlog or unswept or heavy
+        return self.has_backlog or unswept or heavy or self._curves_owed
 
     def drafts(
         self, portfolio: Portfolio, done: Revaluation, stamp: Fields, now: float, *, flush: bool
@@ -63,7 +66,8 @@ class Publisher:
             yield from self.margin.run_here(portfolio, stamp, now, flush=True)
             return
         day = self._day = self._day or _Day.of(pnl)
-        yield from self._market_drafts(portfolio, pnl, stamp)
+        if self._curves_are_due(portfolio, done, now, flush=flush):
+            yield from self._market_drafts(portfolio, pnl, stamp)
         if done.changed or len(done.traded) or done.before != pnl.market or done.new_causes:
             books = day.books.changed(portfolio, pnl.books_of(done.traded))
             if self._wants("book_pnl"):
@@ -89,13 +93,20 @@ class Publisher:
         """Let go of the day, after a flush. All of the next one will be published."""
         self._day = None
 
+    def drop_day(self) -> None:
+        """Let go of a day that is taken back, with all that was still to go out for it."""
+        self._day, self._curves_owed = None, False
+        self.risk.forget()
+        self.margin.forget()
+
     def resume(self, portfolio: Portfolio, *, pending: bool) -> None:
         """After a restore: what was committed is not published again, but what was `pending` is."""
         if (pnl := portfolio.pnl) is None:
             return
         day = self._day = _Day.of(pnl)
         day.books.changed(portfolio, np.zeros(0, int))
-        deque(self._market_drafts(portfolio, pnl, {}), maxlen=0)
+        if not (pending and self._throttles_curves):
+            deque(self._market_drafts(portfolio, pnl, {}), maxlen=0)
         if not pending:
             day.trades.assume_published()
             return
@@ -103,6 +114,17 @@ class Publisher:
         self.owe_margin()
         if self._wants("trade_pnl"):
             day.trades.note(Dependencies.EVERYTHING)
+
+    def _curves_are_due(
+        self, portfolio: Portfolio, done: Revaluation, now: float, *, flush: bool
+    ) -> bool:
+        if not self._throttles_curves:
+            return True
+        inputs = portfolio.market, portfolio.clock, portfolio.traded_series
+        owed = self._curves_owed or done.new_causes or inputs != self._curves_for
+        due = owed and self._curves.lets_through(now, flush=flush)
+        self._curves_owed, self._curves_for = owed and not due, inputs
+        return due
 
     def _waiting_drafts(
         self, portfolio: Portfolio, done: Revaluation, stamp: Fields

@@ -32,6 +32,10 @@ class RiskPublisher:
         for owed in self._owed.values():
             owed.update(books)
 
+    def forget(self) -> None:
+        self._owed, self._job = {kind: set() for kind in self._owed}, None
+        self._results.clear()
+
     def finished(self, *, flush: bool) -> Iterator[Draft]:
         """Results of a job that was handed off, a slice at a time."""
         return a_slice(self._results, flush=flush)

@@ -1,8 +1,11 @@
 """How far a revaluer has come through its input."""
 
+import zlib
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from tiie_service.events.envelope import Fields
+from tiie_engine import InputError
+from tiie_service.events.envelope import Fields, Record
 from tiie_service.publishing.margin.parts import Round
 
 
@@ -18,6 +21,24 @@ class InputPositions:
         return {"quotes": self.quotes, "trades": list(self.trades)}
 
 
+class LastRead(NamedTuple):
+    """An input partition's last record. If another is in its place, the topic has been replaced."""
+
+    offset: int
+    milliseconds: int
+    checksum: int
+
+    @staticmethod
+    def of(record: Record) -> "LastRead":
+        written = round((record.timestamp or 0) * 1000)
+        return LastRead(record.offset, written, zlib.crc32(record.value or b""))
+
+
+def input_name(topic: str, partition: int | None) -> str:
+    """Without the prefix, as in trades.0."""
+    return f"{topic.rpartition('.')[2]}.{partition}"
+
+
 @dataclass(slots=True)
 class Progress:
     """What a revaluer stores beside its portfolio."""
@@ -28,3 +49,13 @@ class Progress:
     output_pending: bool = False  # whether some output had yet to catch up with the input
     round: Round = field(default_factory=Round)  # where the tasks may next meet, for margin
     parts_read: tuple[int, int] = (0, 0)  # in the topic of margin parts
+    last_read: dict[str, LastRead] = field(default_factory=dict)  # by `input_name`
+    from_a_backup: bool = False  # whether nothing has been published under this prefix yet
+    # The operators' commands that have been rejected since the last checkpoint.
+    refused: list[Fields] = field(default_factory=list)
+
+
+def refusal(record: Record, error: InputError) -> Fields:
+    """Its sender knows it by the checksum."""
+    checksum = LastRead.of(record).checksum
+    return {"checksum": checksum, "reason": error.reason, "message": str(error)[:1000]}

@@ -19,14 +19,16 @@ from tiie_service.events.topics import partition_for
 from tiie_service.publishing.margin.job import MarginJob
 from tiie_service.publishing.margin.parts import Round
 from tiie_service.publishing.margin.publisher import Sharing
+from tiie_service.publishing.market import close_fields
 from tiie_service.publishing.outbox import Outbox
 from tiie_service.publishing.publisher import Publisher
 from tiie_service.publishing.risk_job import RiskJob
 from tiie_service.revaluer import checkpoint
-from tiie_service.revaluer.progress import InputPositions, Progress
+from tiie_service.revaluer.progress import InputPositions, Progress, refusal
 from tiie_service.settings import Settings
 
 _CLOCK_SKEW = 5.0  # seconds
+_MOST_REFUSED = 20
 _SHORTEST_ROUND = 0.1  # seconds
 _CATCHING_UP = 60.0  # seconds behind the log, from which a task does not stop for meetings
 _WINDOW_OPENS, _WINDOW_CLOSES = 13, 14  # o'clock in Mexico City
@@ -53,35 +55,39 @@ class Revaluer:
         *,
         live: bool = False,
         shares_accounts: bool = False,
+        portfolio: Portfolio | None = None,
     ) -> None:
         """`shares_accounts` says that there is a topic on which tasks can add accounts up."""
         self.settings, self.tally = settings, Tally()
-        self.portfolio = Portfolio(curve_set, settings.portfolio_rules())
-        self._task, self._leads = task, task == 0  # the leader speaks for the market
+        self.portfolio = portfolio or Portfolio(curve_set, settings.portfolio_rules())
+        self.task, self._leads = task, task == 0  # the leader speaks for the market
         self.publisher = Publisher(settings, Sharing(task, tasks, shares_accounts), live=live)
         self._margin, self._next_meeting = self.publisher.margin, 0.0
-        self._outbox, self._progress = Outbox(task), Progress(tasks)
+        self.outbox, self.progress = Outbox(task), Progress(tasks)
+        self._checkpoints = checkpoint.Checkpoints(
+            self.portfolio, self.outbox, self._margin.accounts
+        )
         self._wall_clock: float | None = None  # the caller's; without one, events give the time
         self._quotes_topic = f"{settings.prefix}.quotes"
 
     @property
     def positions(self) -> InputPositions | None:
-        return self._progress.positions
+        return self.progress.positions
 
     @property
     def needs_a_checkpoint(self) -> bool:
         """Whether the last one is wrong about there being output still to publish."""
-        return self._progress.output_pending != self.publisher.has_pending_output
+        return self.progress.output_pending != self.publisher.has_pending_output
 
     def advance_to(self, positions: InputPositions) -> None:
         """All input before these has been given to `accept`, or is not for us."""
-        self._progress.positions = positions
+        self.progress.positions = positions
 
     def set_wall_clock(self, now: float) -> None:
         self._wall_clock = now
 
     def set_event_time(self, at: float) -> None:
-        self._progress.time = at
+        self.progress.time = at
 
     def take_tally(self) -> Tally:
         tally, self.tally = self.tally, Tally()
@@ -92,40 +98,27 @@ class Revaluer:
         progress, wanted = checkpoint.read_progress(records), self.portfolio.curve_set
         if progress is None:
             return
-        self.check_tasks(progress)
+        checkpoint.check_tasks(progress, self.progress.tasks)
         stored = checkpoint.stored_curve_set(records)
         if stored.definition != wanted.definition:
             raise SetupError(
                 f"the state was built on the curve set {stored.name}, which differs from "
-                f"{wanted.name}. Go back to it, or start under a new prefix and send the book "
-                "again with each trade's opening_npv."
+                f"{wanted.name}. Go back to it, or change it. {checkpoint.START_AFRESH}."
             )
-        self._progress = progress
-        checkpoint.load(records, self.portfolio, self._outbox, self._margin.accounts)
+        self.progress = progress
+        self._checkpoints.load(records)
         self._margin.resume(progress.round, progress.parts_read, pending=progress.output_pending)
-        if stored.conventions == wanted.conventions:
+        from_a_backup, progress.from_a_backup = progress.from_a_backup, False
+        if stored.conventions == wanted.conventions and not from_a_backup:
             self.portfolio.revalue()
             self.publisher.resume(self.portfolio, pending=progress.output_pending)
         else:  # any value may have changed, so the next cycle publishes them all
             self.portfolio.note_new_conventions()
 
-    def check_tasks(self, stored: Progress) -> None:
-        if stored.tasks != self._progress.tasks:
-            raise SetupError(
-                f"the state was written with {stored.tasks} trade partitions and there are now "
-                f"{self._progress.tasks}, so books would change tasks. Start under a new prefix "
-                "and send the book again with each trade's opening_npv."
-            )
-
     def accept(self, record: Record) -> None:
         """Decode and apply a record of the quotes or trades topic."""
         on_quotes = record.topic == self._quotes_topic
-        # A `day` publishes the closing values in mid-cycle, from all that came before it.
-        if positions := self._progress.positions:
-            if on_quotes:
-                positions.quotes = record.offset
-            else:
-                positions.trades[record.partition or 0] = record.offset + 1
+        self._note_position(record)
         if not on_quotes and self._is_anothers(record):
             return
         try:
@@ -161,17 +154,30 @@ class Revaluer:
 
     def reject(self, record: Record, error: InputError, book: str | None = None) -> None:
         """One task reports each rejection: the one that counts `seq` for the key that it gets."""
+        if (
+            len(self.progress.refused) < _MOST_REFUSED
+            and peek(record.value, "type") in inputs.COMMANDS
+        ):
+            self.progress.refused.append(refusal(record, error))
         key = record.key if book is None or self._owns(record.key) else book.encode()
         if self._owns(key):
             self.tally.rejected[error.reason] += 1
             if self.settings.wants("rejected"):
-                rejection = self._outbox.rejection(record, key, error, self.portfolio.date)
-                self._outbox.send([rejection], self._time())
+                rejection = self.outbox.rejection(record, key, error, self.portfolio.date)
+                self.outbox.send([rejection], self._time())
+
+    def set_aside(self, record: Record, cause: str) -> None:
+        """In place of `accept`, for a record that makes this revaluer raise."""
+        self._note_position(record)
+        book = None if record.topic == self._quotes_topic else peek(record.value, "book")
+        if book is None or self._owns(book.encode()):
+            message = f"it was set aside, through a fault of ours: {cause}"
+            self.reject(record, InputError(message, "internal_error"), book)
 
     def cycle(self, *, flush: bool = False) -> list[Output]:
         """Revalue for the events applied since the last cycle, and return what to publish."""
         self._publish(self.portfolio.revalue(), flush=flush)
-        return self._outbox.take()
+        return self.outbox.take()
 
     def hand_off(self) -> tuple[RiskJob | None, MarginJob | None]:
         state = self.portfolio, self.stamp(), self._time()
@@ -179,15 +185,16 @@ class Revaluer:
 
     def checkpoint(self) -> list[checkpoint.Change]:
         """What has changed in the state. It belongs in the same transaction as the outputs."""
-        progress, margin = self._progress, self._margin
+        progress, margin = self.progress, self._margin
         progress.output_pending = self.publisher.has_pending_output
         progress.round, progress.parts_read = margin.round, margin.parts_read
-        return list(checkpoint.save(self.portfolio, self._outbox, margin.accounts, progress))
+        changes, progress.refused = list(self._checkpoints.save(progress)), []
+        return changes
 
     def stamp(self) -> Fields:
         """What every value says of the input that it was computed from."""
         fields: Fields = {"date": self.portfolio.date, "market_version": self.portfolio.version}
-        if positions := self._progress.positions:
+        if positions := self.progress.positions:
             fields["offsets"] = positions.fields()
         return fields
 
@@ -195,7 +202,15 @@ class Revaluer:
         """That of the book's official `book_pnl`; 0 if the day is open or none was published."""
         if not self.portfolio.is_closed:
             return 0
-        return self._outbox.revisions.number("book_pnl", book, str(self.portfolio.date))
+        return self.outbox.revisions.number("book_pnl", book, str(self.portfolio.date))
+
+    def _note_position(self, record: Record) -> None:
+        """A `day` publishes the closing values in mid-cycle, from all that came before it."""
+        if positions := self.progress.positions:
+            if record.topic == self._quotes_topic:
+                positions.quotes = record.offset
+            else:
+                positions.trades[record.partition or 0] = record.offset + 1
 
     def _keep_in_step(self, event: inputs.Event, record: Record) -> None:
         """After each market event. It depends on the event alone, so every task does the same."""
@@ -211,7 +226,7 @@ class Revaluer:
                 self._meet(record, rank=number & -number)
 
     def _meet(self, record: Record, rank: float) -> None:
-        if positions := self._progress.positions:
+        if positions := self.progress.positions:
             positions.quotes = record.offset + 1
         if self.portfolio.has_accounts or self.portfolio.pnl is None:
             self._publish(self.portfolio.revalue(), flush=False)
@@ -227,7 +242,7 @@ class Revaluer:
         return not self._owns(book.encode()) and not needs_a_mark
 
     def _owns(self, key: bytes | None) -> bool:
-        return partition_for(key, self._progress.tasks) == self._task
+        return partition_for(key, self.progress.tasks) == self.task
 
     def _apply_to_book(self, event: inputs.BookEvent, record: Record) -> None:
         command = event.command()
@@ -260,6 +275,8 @@ class Revaluer:
         match event:
             case inputs.Day():
                 self._open_day(event, record)
+            case inputs.UndoDay():
+                self._undo_day(event, record)
             case inputs.Close():
                 self._close(event, record)
             case inputs.Reopen():
@@ -292,12 +309,31 @@ class Revaluer:
                 # The closing values go out whole before the date moves.
                 self._publish(self.portfolio.revalue(), flush=True)
                 state = self.portfolio, self.stamp(), self._time()
-                self._outbox.send(self._margin.run_here(*state, flush=True), self._time())
-            window = local_time(event.date, _WINDOW_OPENS), local_time(event.date, _WINDOW_CLOSES)
-            start = event.time.timestamp() if event.time else local_time(event.date, 0)
-            self.publisher.end_day()
-            self.portfolio.open_day(event.date, ClosingWindow(*window), start)
-            self.set_event_time(start)
+                self.outbox.send(self._margin.run_here(*state, flush=True), self._time())
+            self._roll_to(event.date, event)
+
+    def _roll_to(self, date: dt.date, event: inputs.Event) -> None:
+        window = local_time(date, _WINDOW_OPENS), local_time(date, _WINDOW_CLOSES)
+        start = event.time.timestamp() if event.time else local_time(date, 0)
+        self.publisher.end_day()
+        self.portfolio.open_day(date, ClosingWindow(*window), start)
+        self.set_event_time(start)
+
+    def _undo_day(self, event: inputs.UndoDay, record: Record) -> None:
+        portfolio = self.portfolio
+        since = portfolio.take_day_back(event.date, event.instead, force=event.force)
+        self.publisher.drop_day()
+        if event.instead and event.instead != portfolio.date:
+            self._roll_to(event.instead, event)
+        self.set_event_time(now := self._times(event, record)[0])
+        for lost, error in portfolio.carry_over(since, now):
+            message = f"version {lost.version} of {lost.trade_id!r} does not carry over: {error}"
+            self.reject(record, InputError(message, error.reason), lost.book)
+        if positions := self.progress.positions:
+            positions.quotes = record.offset + 1
+        if self._leads and self.settings.wants("day_undone"):
+            fields = self.stamp() | {"undone": event.date}
+            self.outbox.send([draft("day_undone", "day", fields)], self._time())
 
     def _check_date(self, date: dt.date | None) -> None:
         if date and date != (today := self.portfolio.date):
@@ -308,17 +344,12 @@ class Revaluer:
         if event.correction and not self.portfolio.is_closed:
             raise InputError("correction: the day has no close to correct", "not_closed")
         rule = self.portfolio.close(event.rule).rule
-        if positions := self._progress.positions:
+        if positions := self.progress.positions:
             positions.quotes = record.offset + 1
         done = self.portfolio.revalue()
         if self._leads and self.settings.wants("close"):
-            official = (self.portfolio.official or {}).items()
-            fields = {
-                "rule": rule,
-                "levels": {name: each.level for name, each in official},
-                "criteria": {name: each.criterion for name, each in official},
-            }
-            self._outbox.send([draft("close", "close", self.stamp() | fields)], self._time())
+            fields = {"rule": rule} | close_fields(self.portfolio)
+            self.outbox.send([draft("close", "close", self.stamp() | fields)], self._time())
         self._publish(done, flush=True)
         # Official P&L does not wait for margin, which is next in line on its own thread.
         if self._margin.meets:
@@ -329,7 +360,7 @@ class Revaluer:
         self._count(done)
         now = self._time()
         drafts = self.publisher.drafts(self.portfolio, done, self.stamp(), now, flush=flush)
-        self._outbox.send(drafts, now)
+        self.outbox.send(drafts, now)
 
     def _count(self, done: Revaluation) -> None:
         market, before = self.portfolio.market, done.before
@@ -341,4 +372,4 @@ class Revaluer:
                     self.tally.failed[name] += 1
 
     def _time(self) -> float:
-        return self._wall_clock or self._progress.time or 0.0
+        return self._wall_clock or self.progress.time or 0.0

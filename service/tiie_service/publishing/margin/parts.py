@@ -13,6 +13,7 @@ from typing import NamedTuple
 import orjson
 
 from tiie_engine.facade import Statement, dump_part, load_part
+from tiie_service.events import pieces
 from tiie_service.events.envelope import Draft, Fields, Record, compact_json, draft
 
 FORMAT = 1
@@ -27,6 +28,8 @@ class Round(NamedTuple):
 def pages(task: int, head: Fields, part: Statement | None) -> list[Draft]:
     """`part` is None if it has no accounts. The key keeps a date's last through compaction."""
     stored = dump_part(part) if part else [{}]
+    if len(basis := compact_json(stored[0])) > pieces.LARGEST:
+        stored[:1] = [{"piece": text} for text in pieces.split(basis)]
     about = {"format": FORMAT, "task": task, "round": head["offsets"]["quotes"], "of": len(stored)}
     stored[0]["head"] = head
     return [
@@ -44,7 +47,10 @@ class Part:
 
     @cached_property
     def statement(self) -> Statement | None:
-        return load_part(self.pages) if "digest" in self.pages[0] else None
+        pages = self.pages
+        if texts := [page["piece"] for page in pages if "piece" in page]:
+            pages = [orjson.loads(pieces.join(texts)), *pages[len(texts) :]]
+        return load_part(pages) if "digest" in pages[0] else None
 
 
 @dataclass(frozen=True, eq=False)

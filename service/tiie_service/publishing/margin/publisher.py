@@ -71,6 +71,12 @@ class MarginPublisher:
             self._books.update(books)
         self._stale = self._by_book or self._alone or self.meets
 
+    def forget(self) -> None:
+        self._books, self._next, self._job, self.last = set(), None, None, None
+        self._results.clear()
+        if self._alone:
+            self._sums.clear()
+
     def resume(self, at: Round, parts_read: tuple[int, int], *, pending: bool) -> None:
         self.round, self.parts_read = at if self.meets else Round(), parts_read
         self._sent = Round() if pending else self.round
@@ -128,10 +134,12 @@ class MarginPublisher:
             self._job = self._new_job(portfolio, stamp, is_news=False)
         return self._job
 
-    def hand_back(self, job: MarginJob, results: MarginResults) -> None:
+    def hand_back(self, job: MarginJob, results: MarginResults | None) -> None:
+        """None if the job failed."""
         if job is self._job:
             self._job = None
-            self._keep(results)
+            if results:
+                self._keep(results)
 
     def collected(
         self, whole: WholeRound | None, sums: Sequence[AccountMargins], read: tuple[int, int]
