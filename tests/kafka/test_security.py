@@ -1,5 +1,11 @@
 """TLS, mutual TLS and SASL against a real broker that enforces the documented ACLs."""
 
+import json
+import threading
+import time
+from base64 import b64encode, urlsafe_b64encode
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
 import pytest
 import trustme
 from confluent_kafka.admin import (
@@ -39,7 +45,7 @@ def documented_acls():
                     ResourceType[kind.upper().replace(" ", "_")],
                     name.rstrip("*").replace("tiie", PREFIX),
                     pattern,
-                    AclOperation[operation.upper()],
+                    AclOperation[operation.upper().replace("CONFIGS", "_CONFIGS")],
                 )
 
 
@@ -86,12 +92,16 @@ def secured(tmp_path_factory):
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": folder / "ca",
         "listener.name.mutual.ssl.client.auth": "required",
-        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
     }
     for name in ("sasl", "clear"):
         config[f"listener.name.{name}.plain.sasl.jaas.config"] = (
             f"{modules}.plain.PlainLoginModule required "
-            f'user_tiie="{SECRET}" user_reader="{SECRET}";'
+            f'user_tiie="{SECRET}" user_reader="{SECRET}" user_old="{SECRET}";'
+        )
+        config[f"listener.name.{name}.oauthbearer.sasl.jaas.config"] = (
+            f"{modules}.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="broker";'
         )
         for size in (256, 512):
             config[f"listener.name.{name}.scram-sha-{size}.sasl.jaas.config"] = (
@@ -116,6 +126,12 @@ def secured(tmp_path_factory):
                 AclPermissionType.ALLOW,
             )
         )
+        # As release 1 had them.
+        grants += [
+            AclBinding(kind, name, pattern, "User:old", "*", operation, AclPermissionType.ALLOW)
+            for kind, name, pattern, operation in documented_acls()
+            if operation != AclOperation.DESCRIBE_CONFIGS and "margin-parts" not in name
+        ]
         for granted in peer.admin.create_acls(grants).values():
             granted.result()
         assert tiie("publish", "-", stdin=lines(opening()), **on(peer)).returncode == 0
@@ -165,6 +181,7 @@ def test_the_service_works_and_keeps_its_secrets(secured, listener, mechanism):
         shown = get(f"{service.url}/metrics")[1] + get(f"{service.url}/api/state")[1]
         assert service.terminate() == 0
         assert not service.logged("recovering")
+        assert "tiie_topics_unchecked 0.0" in shown
         assert SECRET not in service.output + shown
     assert peer.events("pnl", "book_pnl")[-1]["book"] == f"{listener}{mechanism}"
 
@@ -189,3 +206,59 @@ def test_wrong_credentials_stop_it_without_showing_them(secured, listener, chang
         assert service.process.wait(60) == 2
         assert message in service.output
         assert SECRET not in service.output
+
+
+def test_release_1s_acls_are_enough_and_it_says_what_it_cannot_check(secured):
+    peer, through = secured
+    with Instance(**through("SASL", sasl_username="old", request_timeout=15)).ready() as service:
+        peer.send(swap(book="old"))
+        peer.caught_up()
+        assert service.metric("tiie_topics_unchecked") == 1
+    assert service.logged("topic settings were not checked")
+
+
+def unsigned_token(seconds):
+    """The kind that a broker with no identity provider takes."""
+    parts = {"alg": "none"}, {"sub": "tiie", "iat": time.time() - 99, "exp": time.time() + seconds}
+    return b"".join(
+        urlsafe_b64encode(json.dumps(p).encode()).rstrip(b"=") + b"." for p in parts
+    ).decode()
+
+
+class IdentityProvider(BaseHTTPRequestHandler):
+    def do_POST(self):
+        form = self.rfile.read(int(self.headers["Content-Length"]))
+        known = (
+            self.headers["Authorization"]
+            == f"Basic {b64encode(f'tiie:{SECRET}'.encode()).decode()}"
+        )
+        self.send_response(200 if known and b"client_credentials" in form else 401)
+        self.end_headers()
+        self.wfile.write(
+            json.dumps({"access_token": unsigned_token(600), "expires_in": 600}).encode()
+        )
+
+
+@pytest.mark.parametrize("source", ["url", "file", "command"])
+def test_oauthbearer(secured, tmp_path, source):
+    (peer, through), file = secured, tmp_path / "token"
+    file.write_text(token := unsigned_token(600) + "\n")
+    with HTTPServer(("127.0.0.1", 0), IdentityProvider) as provider:
+        threading.Thread(target=provider.serve_forever, daemon=True).start()
+        places = {
+            "url": f"http://127.0.0.1:{provider.server_port}",
+            "file": file,
+            "command": f"cat {file}",
+        }
+        settings = through("SASL", sasl_mechanism="OAUTHBEARER") | {
+            f"oauth_token_{source}": places[source]
+        }
+        with Instance(**settings | {"request_timeout": 15}).ready() as service:
+            peer.send(swap(book=source))
+            peer.caught_up()
+        file.write_text(unsigned_token(-50))
+        refused = tiie("tail", "quotes", **settings | {"sasl_password": "wrong"})
+        provider.shutdown()
+    assert peer.events("pnl", "book_pnl")[-1]["book"] == source
+    assert (refused.returncode, b"Traceback" in refused.stderr) == (2, False)
+    assert token[:40] not in service.output

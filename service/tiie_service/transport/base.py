@@ -57,6 +57,9 @@ class Transport(Protocol):
 
     async def config(self, topic: str) -> Mapping[str, str]: ...
 
+    async def group_size(self) -> int:
+        """How many instances are in the group."""
+
     def reader(
         self, partitions: Collection[Partition], *, quiet: bool = False
     ) -> AbstractAsyncContextManager[Reader]:

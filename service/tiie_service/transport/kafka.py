@@ -47,6 +47,10 @@ async def _guarded(doing: str, seconds: float) -> AsyncIterator[None]:
         raise TransportError(f"{doing}: {error!r}") from None
 
 
+def _given(config: Mapping[str, str]) -> dict[str, str]:
+    return {key: value for key, value in config.items() if value}
+
+
 class KafkaTransport:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._options = settings, connection_options(settings)
@@ -84,9 +88,10 @@ class KafkaTransport:
     async def create(self, topics: Sequence[Topic], replicas: int | None = None) -> None:
         async with self._admin("creating topics") as admin:
             copies = replicas or min(3, len((await admin.describe_cluster())["brokers"]))
-            safe = {"min.insync.replicas": str(min(2, copies))}
+            # With as many in sync as there are copies, losing one broker would stop all writing.
+            safe = {"min.insync.replicas": str(2 if copies > 2 else 1)}
             wanted = [
-                NewTopic(t.name, t.partitions, copies, topic_configs=t.config | safe)
+                NewTopic(t.name, t.partitions, copies, topic_configs=_given(safe | t.config))
                 for t in topics
             ]
             # A refusal is not raised, but only listed.
@@ -94,7 +99,7 @@ class KafkaTransport:
                 if code not in (0, errors.TopicAlreadyExistsError.errno):
                     raise SetupError(
                         f"cannot create {name}: {errors.for_code(code).__name__}: "
-                        f"{' '.join(map(str, why))}"
+                        f"{' '.join(map(str, why))}. --set changes a setting, or leaves it out."
                     )
             while not {topic.name for topic in topics} <= set(await admin.list_topics()):  # noqa: ASYNC110
                 await asyncio.sleep(0.05)
@@ -108,6 +113,14 @@ class KafkaTransport:
             if code:
                 raise errors.for_code(code)(topic)
             return {entry[0]: entry[1] for entry in entries}
+
+    async def group_size(self) -> int:
+        async with self._admin("describing the group") as admin:
+            (response,) = await admin.describe_consumer_groups([self._settings.prefix])
+            code, *_, members = response.groups[0][:6]
+            if code and code != errors.GroupIdNotFound.errno:
+                raise errors.for_code(code)(self._settings.prefix)
+            return len(members)
 
     @asynccontextmanager
     async def reader(
@@ -129,7 +142,7 @@ class KafkaTransport:
 
     @asynccontextmanager
     async def writer(self, transactional_id: str | None = None) -> AsyncIterator["_Writer"]:
-        seconds = self._settings.commit_timeout
+        seconds, codec = self._settings.commit_timeout, self._settings.compression
         producer = AIOKafkaProducer(
             **self._options,
             acks="all",
@@ -138,6 +151,7 @@ class KafkaTransport:
             transaction_timeout_ms=int(seconds * 1000),
             max_batch_size=256 * 1024,
             retry_backoff_ms=20,
+            compression_type=codec if transactional_id and codec != "none" else None,
         )
         try:
             async with _guarded(self._connecting, self._timeout):

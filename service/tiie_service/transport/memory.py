@@ -52,6 +52,9 @@ class MemoryTransport:
     async def config(self, topic: str) -> Mapping[str, str]:
         return self._topics[topic].config
 
+    async def group_size(self) -> int:
+        return len(self._members)
+
     @asynccontextmanager
     async def reader(
         self, partitions: Collection[Partition], *, quiet: bool = False

@@ -1,10 +1,11 @@
-"""Connection options for TLS and SASL. Secrets are unwrapped here and nowhere else."""
+"""Connection options for TLS and SASL. Secrets are unwrapped only here and in `oauth`."""
 
 import ssl
 from typing import Any
 
 from tiie_service.errors import SetupError
 from tiie_service.settings import Settings
+from tiie_service.transport.oauth import Tokens
 
 
 def connection_options(settings: Settings) -> dict[str, Any]:
@@ -16,7 +17,10 @@ def connection_options(settings: Settings) -> dict[str, Any]:
     }
     if settings.security_protocol.endswith("SSL"):
         options["ssl_context"] = _tls(settings)
-    if settings.security_protocol.startswith("SASL"):
+    if settings.security_protocol.startswith("SASL") and settings.sasl_mechanism == "OAUTHBEARER":
+        options["sasl_mechanism"] = settings.sasl_mechanism
+        options["sasl_oauth_token_provider"] = Tokens(settings)
+    elif settings.security_protocol.startswith("SASL"):
         if not settings.sasl_username or not settings.sasl_password:
             raise SetupError(f"{settings.security_protocol} needs sasl_username and sasl_password")
         options["sasl_mechanism"] = settings.sasl_mechanism

@@ -1,7 +1,10 @@
 """The places where we reach inside aiokafka 0.14. The dependency is pinned for their sake."""
 
 import asyncio
+import sys
+import zlib
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from aiokafka.consumer.fetcher import PartitionRecords
@@ -25,6 +28,12 @@ PartitionRecords._contains_abort_marker = _tolerate_empty_marker
 # A transaction that follows another at once is refused until the broker has finished with the
 # first, which takes a millisecond or two. aiokafka would wait twenty before asking again.
 sender.BACKOFF_OVERRIDE = 0.002
+
+
+# aiokafka always takes gzip's slowest level, which is ten times slower and a tenth smaller.
+for _name in ("aiokafka.record.default_records", "aiokafka.record._crecords.default_records"):
+    if _module := sys.modules.get(_name):
+        vars(_module)["gzip_encode"] = partial(zlib.compress, level=1, wbits=31)
 
 
 async def _refuse(*args: object, **kwargs: object) -> None:
