@@ -7,7 +7,7 @@ import pytest
 from tiie_service.events.envelope import Record
 from tiie_service.runtime.input_merger import InputMerger
 
-QUOTES, FIRST, SECOND = ("q", 0), ("t", 0), ("t", 1)
+QUOTES, FIRST, SECOND = ("tiie.quotes", 0), ("t", 0), ("t", 1)
 DAY = b'{"type":"day"}'
 
 
@@ -49,7 +49,16 @@ async def taken(written, *deliveries):
     return released
 
 
-@pytest.mark.parametrize("day", [DAY, b'{"type":"close"}', b'{"type":"\\u0064ay"}'])
+@pytest.mark.parametrize(
+    "day",
+    [
+        DAY,
+        b'{"type":"close"}',
+        b'{"type":"undo_day"}',
+        b"\0\0\0\0\7" + DAY,
+        b'{"type":"\\u0064ay"}',
+    ],
+)
 async def test_a_day_waits_for_trades_written_before_it_and_quotes_do_not(day):
     written = {
         QUOTES: [(2, b"q1"), (3, day), (4, b"q2")],
@@ -57,7 +66,7 @@ async def test_a_day_waits_for_trades_written_before_it_and_quotes_do_not(day):
     }
     assert await taken(written, QUOTES, SECOND) == [
         [b"q1"],
-        [b"before", b"tie", day, b"q2", b"after"],
+        [b"before", day, b"tie", b"q2", b"after"],
     ]
 
 

@@ -2,7 +2,9 @@
 
 Order between the topics matters in two places: a trade belongs to the day that was open when it
 was written, and two versions of a trade may sit in different partitions. So a trade, a `day` or a
-`close` goes ahead only once nothing older can still be on its way. Plain quotes never wait.
+`close` goes ahead only once nothing older can still be on its way. Plain quotes wait only behind a
+`day` or a `close`. Within one millisecond the market event goes first, so a trade that is sent as
+soon as a `day` is acknowledged belongs to that day.
 """
 
 import asyncio
@@ -10,23 +12,44 @@ import math
 import time
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from itertools import groupby
 from operator import attrgetter
+from typing import NamedTuple
 
 from tiie_service.events.decode import peek
 from tiie_service.events.envelope import Record
 from tiie_service.events.inputs import BOUNDARIES
-from tiie_service.transport.base import Offsets, Partition, Reader
+from tiie_service.transport.base import Offsets, Partition, Reader, TransportError
 
 _BUFFERED_RECORDS, _BUFFERED_BYTES = 20_000, 32 * 2**20  # for each partition
+_A_TIE = 1e-6  # seconds
 _LAG_EVERY = 1.0
 # A fetch costs as much as fifty quotes, so in a trickle it pays to let a few gather.
 _FEW, _BREATH = 500, 0.003
 
 
+class Blockage(NamedTuple):
+    """Records that are written and cannot be read, behind a producer's open transaction."""
+
+    partition: Partition
+    offset: int
+    seconds: float
+    holds_quotes: bool
+
+
 class InputMerger:
-    def __init__(self, reader: Reader, quotes: Partition, start: Offsets) -> None:
+    def __init__(
+        self,
+        reader: Reader,
+        quotes: Partition,
+        start: Offsets,
+        before_a_boundary: Callable[[], Awaitable[None]] | None = None,
+    ) -> None:
+        """`before_a_boundary` must raise if a partition has been added."""
+        self._before_a_boundary = before_a_boundary
+        self._stuck: dict[Partition, tuple[int, float]] = {}  # at which offset, and since when
         reader.seek(start)
         self._reader, self._quotes = reader, quotes
         self._waiting: dict[Partition, list[Record]] = {partition: [] for partition in start}
@@ -54,6 +77,16 @@ class InputMerger:
         return {
             p: max(self._latest_ends[p] - position, 0) for p, position in self.positions.items()
         }
+
+    @property
+    def blockage(self) -> Blockage | None:
+        """The oldest."""
+        stuck = [(since, p) for p, (at, since) in self._stuck.items() if self._read[p] == at]
+        if not stuck:
+            return None
+        since, partition = min(stuck)
+        holds_quotes = bool(self._boundaries) or self._quotes in (p for _, p in stuck)
+        return Blockage(partition, self._read[partition], time.monotonic() - since, holds_quotes)
 
     def wake(self) -> None:
         self._news.set()
@@ -86,7 +119,15 @@ class InputMerger:
     async def watch_lag(self) -> None:
         """This also shows that the log is there, which a quiet poll does not."""
         while True:
+            read = self._read
             self._latest_ends, self.heard = await self._reader.ends(), time.monotonic()
+            for partition, end in self._latest_ends.items():
+                if end < (at := read[partition]):
+                    raise TransportError(f"{partition[0]} has become shorter")
+                if at == end or self._waiting[partition]:
+                    self._stuck.pop(partition, None)
+                elif self._stuck.get(partition, (None,))[0] != at:
+                    self._stuck[partition] = at, self.heard
             await asyncio.sleep(_LAG_EVERY)
 
     async def take(self, most: int, seconds: float) -> list[Record]:
@@ -104,6 +145,12 @@ class InputMerger:
         self._crossed = False
         if self._merge(records, most):
             seen = self._read
+            if (
+                self._before_a_boundary
+                and self._boundaries
+                and self._boundaries[-1] >= self._seen[self._quotes]
+            ):
+                await self._before_a_boundary()
             self._ends = self._latest_ends = await self._reader.ends()
             self._seen = seen
             if self._merge(records, most):
@@ -114,7 +161,6 @@ class InputMerger:
     def _merge(self, records: list[Record], most: int) -> bool:
         """Move records in order of time. True if it stopped for want of newer end offsets."""
         while len(records) < most:
-            # On a tie the trade goes first: a day must never overtake one written before it.
             heads = sorted(
                 (_time(w[0]), p == self._quotes, p) for p, w in self._waiting.items() if w
             )
@@ -168,9 +214,9 @@ class InputMerger:
 
 
 def _time(record: Record) -> float:
-    return record.timestamp or 0
+    return (record.timestamp or 0) - (_A_TIE if record.topic.endswith("quotes") else 0)
 
 
 def _may_be_a_boundary(value: bytes) -> bool:
     """A quick look for one of the BOUNDARIES, which may be spelt with escapes."""
-    return b'"day"' in value or b'"close"' in value or b'"reopen"' in value or b"\\" in value
+    return b'day"' in value or b'"close"' in value or b'"reopen"' in value or b"\\" in value

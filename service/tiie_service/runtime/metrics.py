@@ -15,14 +15,17 @@ from tiie_service.events.envelope import Fields, local_time
 from tiie_service.events.inputs import INPUT_TYPES
 from tiie_service.events.outputs import OUTPUTS
 from tiie_service.runtime.clock import business_date
-from tiie_service.runtime.views import Cycle, TaskView
+from tiie_service.runtime.views import Cycle, Standing, TaskView
 
+FAULTS = ("record", "task", "risk", "margin")
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
 
 class Metrics(Collector):
-    def __init__(self, curve_set: CurveSet, views: Mapping[int, TaskView]) -> None:
-        self._views = views
+    def __init__(
+        self, curve_set: CurveSet, views: Mapping[int, TaskView], standing: Standing
+    ) -> None:
+        self._views, self._standing = views, standing
         self._curve_set, self._curves = curve_set, list(curve_set.curves)
         registry = self.registry = CollectorRegistry()
         ProcessCollector(namespace="tiie", registry=registry)
@@ -40,6 +43,7 @@ class Metrics(Collector):
             "curve_rebuilds", "Times a curve was rebuilt", "curve", self._curves
         )
         self._failures = counter("curve_failures", "Fits that failed", "curve", self._curves)
+        self._faults = counter("faults", "Errors in our own code", "kind", FAULTS)
         self._repriced = Counter(
             "tiie_trades_repriced", "Trades whose value a cycle touched", registry=registry
         )
@@ -81,6 +85,9 @@ class Metrics(Collector):
         self._restores.inc()
         self._restore_time.set(seconds)
 
+    def faulted(self, kind: str) -> None:
+        self._faults.labels(kind).inc()
+
     def margin_ran(self, seconds: float) -> None:
         self._margin.observe(seconds)
 
@@ -118,7 +125,15 @@ class Metrics(Collector):
         )
         yield from _standing_of_books(books)
         yield from _accounts(list(self._views.values()))
-        yield _gauge("tasks", "Tasks running here", [], {(): len(self._views)})
+        standing, blocked = self._standing, [view.blocked for view in self._views.values()]
+        for name, about, value in (
+            ("tasks", "Tasks running here", len(self._views)),
+            ("tasks_expected", "Tasks that the prefix has", standing.tasks),
+            ("topic_faults", "Topic settings that must change", standing.topic_faults),
+            ("topics_unchecked", "1 if they may not be read", standing.topics_unchecked),
+            ("input_blocked_seconds", "Behind an open transaction", max(blocked, default=0)),
+        ):
+            yield _gauge(name, about, [], {(): value})
         lag = {
             (str(task), topic, str(k)): n
             for task, view in self._views.items()

@@ -13,13 +13,15 @@ from tiie_engine.facade import MarketView, one_by_one
 from tiie_service.events.envelope import Fields, Output
 from tiie_service.publishing.books import book_fields
 from tiie_service.revaluer.revaluer import Revaluer
+from tiie_service.runtime.input_merger import Blockage
 from tiie_service.runtime.metrics import Metrics
 from tiie_service.runtime.pnl_series import PnlSeries
-from tiie_service.runtime.views import Cycle, TaskView
+from tiie_service.runtime.views import Cycle, Standing, TaskView
 from tiie_service.transport.base import Offsets
 
 log = logging.getLogger(__name__)
 
+_WORTH_A_WORD = 5.0  # seconds
 _MOST_SERIES = 1000
 _NO_TOPIC = "the topic for margin parts is missing: run `tiie topics`"
 
@@ -33,7 +35,8 @@ class Monitor:
         self.last_quote: float | None = None
         self.first_market: MarketView | None = None  # since the instruments last changed
         self._series_date: date | None = None
-        self.metrics = Metrics(curve_set, self.views)
+        self.standing = Standing()
+        self.metrics = Metrics(curve_set, self.views, self.standing)
 
     def task_began(self, task: int, revaluer: Revaluer, seconds: float) -> None:
         self.metrics.restored(seconds)
@@ -49,8 +52,13 @@ class Monitor:
     def task_ended(self, task: int) -> None:
         self.views.pop(task, None)
 
-    def lagging(self, task: int, lag: Offsets) -> None:
-        self.views[task].lag = lag
+    def lagging(self, task: int, lag: Offsets, blockage: Blockage | None) -> None:
+        view, seconds = self.views[task], blockage.seconds if blockage else 0.0
+        if blockage and view.blocked <= _WORTH_A_WORD < seconds:
+            topic, partition = blockage.partition
+            place = {"topic": topic, "partition": partition, "offset": blockage.offset}
+            log.warning("input waits for an open transaction", extra={"task": task} | place)
+        view.lag, view.blocked = lag, seconds
 
     def committed(self, task: int, cycle: Cycle, seconds: float) -> None:
         now, tally, view = time.time(), cycle.tally, self.views[task]
@@ -74,7 +82,7 @@ class Monitor:
     def _remember(self, view: TaskView, output: Output, now: float) -> None:
         fields = output.fields
         if output.type == "book_pnl":
-            if fields["date"] and (self._series_date is None or fields["date"] > self._series_date):
+            if fields["date"] and fields["date"] != self._series_date:
                 self._series_date, self.pnl_series = fields["date"], {}
             view.books[fields["book"]] = fields
             if fields["book"] in self.pnl_series or len(self.pnl_series) < _MOST_SERIES:

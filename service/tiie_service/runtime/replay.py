@@ -27,5 +27,9 @@ def replay(
                 yield revaluer.cycle()
             run = event.time
             revaluer.set_event_time(run.timestamp())
-        revaluer.apply(event, record)
+        try:
+            revaluer.apply(event, record)
+        except Exception as error:
+            error.add_note(f"at line {record.offset} of {record.topic}")
+            raise
     yield revaluer.cycle(flush=True)

@@ -6,6 +6,7 @@ import time
 from contextlib import aclosing, suppress
 
 from tiie_service.runtime.task import Setup, Task
+from tiie_service.runtime.topic_watch import TopicWatch
 from tiie_service.runtime.topics import partition_counts
 from tiie_service.transport.base import TransportError
 
@@ -23,12 +24,23 @@ class Service:
         self._assigned = asyncio.Event()
         self._in_group = time.monotonic()
         self._leaving = False
+        self._topics = TopicWatch(setup.transport, setup.settings.prefix, setup.monitor)
 
     @property
     def healthy(self) -> bool:
         if self.tasks:
             return all(task.healthy for task in self.tasks.values())
         return time.monotonic() - self._in_group < self.setup.settings.stall_timeout
+
+    @property
+    def trouble(self) -> str:
+        """Why it is not healthy."""
+        blocked = (task.blockage for task in self.tasks.values())
+        if blockage := next((each for each in blocked if each and each.holds_quotes), None):
+            return "quotes wait for an open transaction on {} partition {}".format(
+                *blockage.partition
+            )
+        return "no progress"
 
     @property
     def ready(self) -> bool:
@@ -38,10 +50,12 @@ class Service:
         """Until `stop` is set. Raises SetupError if the topics or the state do not fit."""
         serving = asyncio.create_task(self._serve())
         stopping = asyncio.create_task(stop.wait())
+        watching = asyncio.create_task(self._topics.keep_checking())
         try:
             await asyncio.wait([serving, stopping], return_when=asyncio.FIRST_COMPLETED)
         finally:
             stopping.cancel()
+            watching.cancel()
             self._assigned.clear()
             # The tasks end first, so that whoever takes over has no transaction to abort.
             self._leaving = True
@@ -68,7 +82,9 @@ class Service:
         give_up = time.monotonic() + self.setup.settings.request_timeout
         while True:
             try:
-                await partition_counts(self.setup.transport, self.setup.settings.prefix)
+                await self._topics.check_at_start()
+                counts = await partition_counts(self.setup.transport, self.setup.settings.prefix)
+                self.setup.monitor.standing.tasks = counts["state"]
             except TransportError as error:
                 if time.monotonic() > give_up:
                     raise
@@ -88,6 +104,8 @@ class Service:
             self._assigned.clear()
             return
         self._in_group = time.monotonic()
+        # A trade partition that was added later has no task of its own.
+        partitions &= frozenset(range(self.setup.monitor.standing.tasks))
         if partitions != self.tasks.keys():
             log.info("assigned", extra={"tasks": sorted(partitions)})
             self._assigned.clear()

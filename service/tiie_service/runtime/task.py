@@ -9,7 +9,7 @@ import gc
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import aclosing, closing
 from dataclasses import dataclass
 from functools import partial
@@ -22,15 +22,22 @@ from tiie_service.events.topics import PARTS_TOPIC
 from tiie_service.publishing.margin.job import MarginJob
 from tiie_service.publishing.margin.parts import PartCollector
 from tiie_service.publishing.risk_job import RiskJob
-from tiie_service.revaluer.checkpoint import read_progress
+from tiie_service.revaluer.checkpoint import check_tasks, read_progress
 from tiie_service.revaluer.revaluer import Revaluer
-from tiie_service.runtime.input_merger import InputMerger
+from tiie_service.revaluer.triage import accept_with_care
+from tiie_service.runtime.input_merger import Blockage, InputMerger
 from tiie_service.runtime.messages import message_for
 from tiie_service.runtime.monitor import Monitor
 from tiie_service.runtime.part_reader import follow_parts
-from tiie_service.runtime.positions import named, resume_from
-from tiie_service.runtime.topics import partition_counts, read_state
-from tiie_service.runtime.turns import CYCLE_TURN, MARGIN_TURN, RISK_TURN, let_cycles_by
+from tiie_service.runtime.positions import named, note_read, resume_from
+from tiie_service.runtime.topics import is_empty, partition_counts, partitions_of, read_state
+from tiie_service.runtime.turns import (
+    CYCLE_TURN,
+    MARGIN_TURN,
+    RISK_TURN,
+    let_cycles_by,
+    pnl_in_flight,
+)
 from tiie_service.runtime.views import Cycle
 from tiie_service.runtime.worker import Turn, Worker
 from tiie_service.settings import Settings
@@ -42,6 +49,8 @@ _Jobs = tuple[RiskJob | None, MarginJob | None]
 
 _RECORDS_A_CYCLE = 20_000
 _IDLE_WAIT = 0.05  # how often a quiet task looks for outputs that have fallen due
+_RECORDS_WITH_CARE = 500
+_PARTITIONS_EVERY = 5.0
 _OFFSETS_EVERY = 2.0
 _LONGEST_BACKOFF = 5.0
 _SETTLED = 2.0  # seconds without a failure after which a quiet task has recovered
@@ -64,6 +73,7 @@ class Task:
         self.stopping = False
         self._progressed = time.monotonic()
         self._computing = self._failed = False
+        self._suspect: Offsets = {}  # the positions after the last cycle that raised
         self._running: tuple[Revaluer, Worker, InputMerger] | None = None
 
     @property
@@ -71,7 +81,14 @@ class Task:
         return self._running is not None and self.healthy
 
     @property
+    def blockage(self) -> Blockage | None:
+        return self._running[2].blockage if self._running else None
+
+    @property
     def healthy(self) -> bool:
+        blockage = self.blockage
+        if blockage and blockage.holds_quotes and blockage.seconds > self._settings.stall_timeout:
+            return False
         last = min(self._progressed, self._running[2].heard) if self._running else self._progressed
         return time.monotonic() - last < self._settings.stall_timeout * (
             _PATIENCE if self._computing else 1
@@ -104,7 +121,10 @@ class Task:
                     "recovering", extra={"task": self.number, "cause": str(errors.exceptions[0])}
                 )
             except* Exception:
-                log.exception("recovering from a fault of our own", extra={"task": self.number})
+                self._setup.monitor.metrics.faulted("task")
+                until = named(self._suspect).fields() if self._suspect else None
+                facts = {"task": self.number, "before_offsets": until}
+                log.exception("recovering from a fault of our own", extra=facts)
             finally:
                 self._running, self._failed = None, True
                 self._setup.monitor.task_ended(self.number)
@@ -122,10 +142,8 @@ class Task:
     async def _recover_and_serve(self) -> None:
         transport, prefix, began = self._setup.transport, self._settings.prefix, time.monotonic()
         counts = await partition_counts(transport, prefix)
-        inputs = [
-            (f"{prefix}.quotes", 0),
-            *((f"{prefix}.trades", k) for k in range(counts["trades"])),
-        ]
+        inputs = partitions_of(prefix, counts, "quotes", "trades")
+        check_partitions = partial(self._check_partitions, counts)
         with (
             closing(Worker(f"task-{self.number}")) as worker,
             closing(Worker("risk")) as risk_worker,
@@ -136,10 +154,9 @@ class Task:
                 transport.reader(inputs) as reader,
             ):
                 revaluer = await self._restore(worker, counts)
-                stored, accept_loss = revaluer.positions, self._settings.accept_lost_input
-                merger = InputMerger(
-                    reader, inputs[0], await resume_from(stored, reader, accept_loss=accept_loss)
-                )
+                accept_loss = self._settings.accept_lost_input
+                offsets = await resume_from(revaluer.progress, reader, accept_loss=accept_loss)
+                merger = InputMerger(reader, inputs[0], offsets, check_partitions)
                 revaluer.advance_to(named(merger.positions))
                 seconds = time.monotonic() - began
                 self._setup.monitor.task_began(self.number, revaluer, seconds)
@@ -156,9 +173,10 @@ class Task:
                     helpers = [
                         group.create_task(merger.fill()),
                         group.create_task(merger.watch_lag()),
+                        group.create_task(_every(_PARTITIONS_EVERY, check_partitions)),
                     ]
                     if revaluer.publisher.margin.meets:
-                        helpers.append(group.create_task(self._collect_parts(counts["trades"])))
+                        helpers.append(group.create_task(self._collect_parts(counts["state"])))
 
                     def start(jobs: _Jobs) -> None:
                         if risk := jobs[0]:
@@ -176,20 +194,33 @@ class Task:
             self._settings,
             self._setup.curve_set,
             self.number,
-            counts["trades"],
+            counts["state"],
             live=True,
             shares_accounts=PARTS_TOPIC in counts,
         )
         records = await read_state(transport, prefix, self.number, self._note_progress)
-        # A partition that was added later has no state of its own to object.
-        if (
-            not records
-            and self.number
-            and (first := read_progress(await read_state(transport, prefix, 0)))
-        ):
-            revaluer.check_tasks(first)
+        if not records:
+            await self._check_is_new(counts)
         await self._compute(worker, partial(revaluer.restore, records))
         return revaluer
+
+    async def _check_is_new(self, counts: Mapping[str, int]) -> None:
+        """A task with no state would read its input from the start, and publish it all again."""
+        transport, prefix = self._setup.transport, self._settings.prefix
+        if self.number and (first := read_progress(await read_state(transport, prefix, 0))):
+            check_tasks(first, counts["state"])
+        own = [(f"{prefix}.pnl", self.number)]
+        if counts["pnl"] == counts["state"] and not await is_empty(transport, own):
+            raise SetupError(
+                f"task {self.number} has published P&L and has no state, so {prefix}.state has "
+                "expired or was replaced. Rebuild the state with `tiie backup --from`, and `tiie "
+                "restore` it under a new prefix."
+            )
+
+    async def _check_partitions(self, counts: Mapping[str, int]) -> None:
+        """Recovering takes in a partition or a topic that has been added."""
+        if await partition_counts(self._setup.transport, self._settings.prefix) != counts:
+            raise TransportError("the topics or their partitions have changed")
 
     async def _serve(
         self, writer: Writer, counts: Mapping[str, int], start: Callable[[_Jobs], None]
@@ -197,28 +228,32 @@ class Task:
         assert self._running
         revaluer, worker, merger = self._running
         committed, offsets_at, started = merger.positions, -math.inf, time.monotonic()
-        first = True  # a restore may leave something to publish
+        # The first cycle takes no input. It publishes what a restore has left, and gives a new
+        # task a checkpoint before any output.
+        first = True
         while not self.stopping:
-            has_backlog = revaluer.publisher.has_backlog
-            records = await merger.take(_RECORDS_A_CYCLE, 0 if has_backlog or first else _IDLE_WAIT)
+            careful = any(merger.positions[p] < at for p, at in self._suspect.items())
+            most = _RECORDS_WITH_CARE if careful else _RECORDS_A_CYCLE
+            wait = 0 if revaluer.publisher.has_backlog else _IDLE_WAIT
+            records = [] if first else await merger.take(most, wait)
             positions, began = merger.positions, time.monotonic()
             behind = positions != committed and began - offsets_at > _OFFSETS_EVERY
             if records or behind or first or revaluer.publisher.has_pending_output:
-                cycle, messages, jobs = await self._compute(
-                    worker,
-                    partial(self._cycle, revaluer, records, positions, counts, save=behind),
-                    CYCLE_TURN,
-                )
-                if messages:
-                    await writer.commit(
-                        messages, self._group_offsets(positions) if behind else None
+                is_new = first and not any(positions.values())
+                work = partial(self._cycle, revaluer, records, positions, counts)
+                with pnl_in_flight():
+                    cycle, messages, jobs = await self._compute(
+                        worker, partial(work, save=behind or is_new, careful=careful), CYCLE_TURN
                     )
-                    self._setup.monitor.committed(self.number, cycle, time.monotonic() - began)
+                    if messages:
+                        offsets = self._group_offsets(positions, counts) if behind else None
+                        await writer.commit(messages, offsets)
+                        self._setup.monitor.committed(self.number, cycle, time.monotonic() - began)
                 if behind:
                     committed, offsets_at = positions, began
                 start(jobs)
             first = False
-            self._setup.monitor.lagging(self.number, merger.lag)
+            self._setup.monitor.lagging(self.number, merger.lag, merger.blockage)
             self._note_progress(settled=bool(records) or time.monotonic() - started > _SETTLED)
 
     def _cycle(
@@ -229,12 +264,18 @@ class Task:
         counts: Mapping[str, int],
         *,
         save: bool,
+        careful: bool,
     ) -> tuple[Cycle, list[Message], _Jobs]:
         prefix = self._settings.prefix
         revaluer.set_wall_clock(time.time())
-        for record in records:
-            revaluer.accept(record)
+        suspect, self._suspect = self._suspect, positions if records else self._suspect
+        if careful:
+            self._report(accept_with_care(revaluer, records))
+        else:
+            for record in records:
+                revaluer.accept(record)
         revaluer.advance_to(named(positions))
+        note_read(revaluer.progress, records)
         outputs, jobs = revaluer.cycle(), revaluer.hand_off()
         messages = [message_for(output, prefix, counts) for output in outputs]
         messages += [
@@ -245,30 +286,49 @@ class Task:
             messages += [
                 Message(f"{prefix}.state", self.number, *change) for change in revaluer.checkpoint()
             ]
-        return Cycle.of(revaluer, records, outputs), messages, jobs
+        cycle = Cycle.of(revaluer, records, outputs)
+        self._suspect = suspect  # since nothing raised
+        return cycle, messages, jobs
 
-    def _group_offsets(self, positions: Offsets) -> Offsets:
+    def _report(self, set_aside: list[tuple[Record, Exception]]) -> None:
+        for record, error in set_aside:
+            self._setup.monitor.metrics.faulted("record")
+            place = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+            log.error("a record was set aside", exc_info=error, extra={"task": self.number} | place)
+
+    def _group_offsets(self, positions: Offsets, counts: Mapping[str, int]) -> Offsets:
         """Each task reports its own trade partition, and task 0 the quotes too."""
         return {
             partition: offset
             for partition, offset in positions.items()
-            if partition[1] == self.number
+            if partition[1] % counts["state"] == self.number
         }
 
     async def _run_risk(self, job: RiskJob, risk_worker: Worker) -> None:
         assert self._running
         revaluer, worker, merger = self._running
-        results = await risk_worker.run(job.run, RISK_TURN)
+        results = await self._apart("risk", risk_worker.run(job.run, RISK_TURN)) or []
         await worker.run(partial(revaluer.publisher.risk.hand_back, job, results))
         merger.wake()
 
     async def _run_margin(self, job: MarginJob, margin_worker: Worker) -> None:
         assert self._running
         (revaluer, worker, merger), began = self._running, time.monotonic()
-        results = await margin_worker.run(partial(job.run, let_cycles_by), MARGIN_TURN)
+        results = await self._apart(
+            "margin", margin_worker.run(partial(job.run, let_cycles_by), MARGIN_TURN)
+        )
         await worker.run(partial(revaluer.publisher.margin.hand_back, job, results))
         self._setup.monitor.metrics.margin_ran(time.monotonic() - began)
         merger.wake()
+
+    async def _apart(self, kind: str, job: Awaitable[Result]) -> Result | None:
+        """None if it raises. It works on a copy, so P&L goes on. The next change tries again."""
+        try:
+            return await job
+        except Exception:
+            self._setup.monitor.metrics.faulted(kind)
+            log.exception(f"{kind} failed, and P&L goes on", extra={"task": self.number})
+            return None
 
     async def _collect_parts(self, tasks: int) -> None:
         """Every task adds accounts up, for what-if trades. Task 0 publishes them."""
@@ -304,3 +364,9 @@ class Task:
         """After a failure, restoring is not progress: the task may be about to fail again."""
         if settled or not self._failed:
             self._progressed, self._failed = time.monotonic(), False
+
+
+async def _every(seconds: float, check: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        await asyncio.sleep(seconds)
+        await check()

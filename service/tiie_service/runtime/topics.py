@@ -1,41 +1,57 @@
 """Creating the topics, checking that they still fit, and reading them whole."""
 
-from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping
 
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
-from tiie_service.events.topics import PARTS_TOPIC, TOPICS, topic_plan
-from tiie_service.revaluer.checkpoint import CHECKPOINT
+from tiie_service.events.topics import PARTS_TOPIC, TOPICS, Overrides, faults_in, topic_plan
+from tiie_service.revaluer.checkpoint import CHECKPOINT, RESTORING, START_AFRESH, read_progress
 from tiie_service.transport.base import Partition, Transport
 
 DEFAULT_PARTITIONS = 2
 
 
 async def create_topics(
-    transport: Transport, prefix: str, partitions: int | None, replicas: int | None = None
+    transport: Transport,
+    prefix: str,
+    partitions: int | None,
+    replicas: int | None = None,
+    overrides: Overrides = (),
 ) -> dict[str, bool]:
     """Each topic, and whether it is new. Those that exist are checked, never changed."""
     held = await transport.topics()
-    count = held.get(f"{prefix}.trades")
+    count = held.get(f"{prefix}.state") or held.get(f"{prefix}.trades")
     if partitions and count and partitions != count:
         raise SetupError(
-            f"{prefix}.trades has {count} partitions, not {partitions}. The count decides which "
-            "task holds a book, so a new one needs a new prefix."
+            f"{prefix}.{'state' if f'{prefix}.state' in held else 'trades'} has {count} "
+            f"partitions, not {partitions}. The count decides which task holds a book. "
+            f"{START_AFRESH}."
         )
-    plan = topic_plan(prefix, partitions or count or DEFAULT_PARTITIONS)
-    if missing := [topic for topic in plan if topic.name not in held]:
+    plan = topic_plan(prefix, partitions or count or DEFAULT_PARTITIONS, overrides)
+    missing = [topic for topic in plan if topic.name not in held]
+    if faults := [fault for topic in missing for fault in faults_in(topic.name, topic.config)]:
+        raise SetupError(f"--set: {'; '.join(faults)}")
+    if missing:
         await transport.create(missing, replicas)
-    for topic in plan:
-        config = await transport.config(topic.name) if topic.name in held else topic.config
-        for name in topic.config.keys() & {"cleanup.policy", "message.timestamp.type"}:
-            if config.get(name) != topic.config[name] and topic.name.endswith(
-                (".quotes", ".trades", ".state")
-            ):
-                raise SetupError(
-                    f"{topic.name} has {name}={config.get(name)}: set it to {topic.config[name]}"
-                )
+    if faults := await setting_faults(transport, [t.name for t in plan if t.name in held]):
+        raise SetupError("; ".join(faults))
     await partition_counts(transport, prefix)
     return {topic.name: topic.name not in held for topic in plan}
+
+
+async def setting_faults(transport: Transport, topics: Iterable[str]) -> list[str]:
+    """Raises SetupError if this user may not look."""
+    return [fault for name in topics for fault in faults_in(name, await transport.config(name))]
+
+
+async def is_empty(transport: Transport, partitions: Collection[Partition]) -> bool:
+    """Whether nothing has ever been written to them."""
+    async with transport.reader(partitions) as reader:
+        return not any((await reader.ends()).values())
+
+
+def partitions_of(prefix: str, counts: Mapping[str, int], *names: str) -> list[Partition]:
+    return [(f"{prefix}.{name}", k) for name in names for k in range(counts[name])]
 
 
 async def partition_counts(transport: Transport, prefix: str) -> Mapping[str, int]:
@@ -50,11 +66,11 @@ async def partition_counts(transport: Transport, prefix: str) -> Mapping[str, in
         raise SetupError(
             f"{prefix}.quotes has {counts['quotes']} partitions and must have one: create it again"
         )
-    if counts["trades"] != counts["state"]:
+    # There is a task for each partition of the state, and every task reads all of the trades.
+    if counts["trades"] < counts["state"]:
         raise SetupError(
             f"{prefix}.trades has {counts['trades']} partitions and {prefix}.state has "
-            f"{counts['state']}, so books would change tasks. Start under a new prefix and send "
-            "the book again with each trade's opening_npv."
+            f"{counts['state']}, so some tasks would never be assigned: add trade partitions"
         )
     return counts
 
@@ -100,4 +116,23 @@ async def read_state(
                     else:
                         latest[key] = value
                 unsealed.clear()
+    if unsealed.get(RESTORING):
+        raise SetupError(
+            f"`tiie restore` into {prefix} has not finished. If it was interrupted, run it again "
+            "under a new prefix."
+        )
     return latest
+
+
+async def read_every_state(transport: Transport, prefix: str) -> list[dict[bytes, bytes]]:
+    """By task. Their number is the one that task 0 stored, even if partitions have been added."""
+    # A reader may be allowed to see the state and no other topic.
+    if f"{prefix}.state" not in await transport.topics():
+        await partition_counts(transport, prefix)
+    by_task: list[dict[bytes, bytes]] = []
+    while True:
+        by_task.append(await read_state(transport, prefix, len(by_task)))
+        if (progress := read_progress(by_task[-1])) is None:
+            raise SetupError(f"task {len(by_task) - 1} has no state yet: is `tiie serve` running?")
+        if len(by_task) == progress.tasks:
+            return by_task

@@ -48,11 +48,21 @@ class Cycle:
 
 
 @dataclass(slots=True)
+class Standing:
+    """Of the prefix as a whole."""
+
+    tasks: int = 0  # how many it has, over all instances
+    topic_faults: int = 0
+    topics_unchecked: bool = False
+
+
+@dataclass(slots=True)
 class TaskView:
     books: dict[str, Fields] = field(default_factory=dict)
     risk: dict[str, Fields] = field(default_factory=dict)
     margin: dict[str, Fields] = field(default_factory=dict)
     lag: Offsets = field(default_factory=dict)
+    blocked: float = 0.0  # seconds for which an open transaction has held input back
     last: Cycle | None = None
 
     def todays_books(self) -> list[Fields]:

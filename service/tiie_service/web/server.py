@@ -89,7 +89,7 @@ def _application(service: Service, dashboard: Dashboard, what_ifs: WhatIfs) -> w
         return response
 
     async def healthz(_: web.Request) -> web.Response:
-        return _verdict(service.healthy, "no progress")
+        return _verdict(service.healthy, service.trouble)
 
     async def readyz(_: web.Request) -> web.Response:
         return _verdict(service.ready, "joining or restoring")
