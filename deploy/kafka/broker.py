@@ -96,6 +96,12 @@ class Broker:
                 stdin=subprocess.DEVNULL,
             )
 
+    def bytes_in(self, topic: str) -> int:
+        """On disk, over its partitions."""
+        return sum(
+            each.stat().st_size for each in self.log.parent.glob(f"data/{topic}-[0-9]*/*.log")
+        )
+
     def kill(self) -> None:
         if self.process:
             self.process.kill()

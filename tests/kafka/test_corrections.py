@@ -25,9 +25,9 @@ def test_withdrawing_correcting_and_reopening(peer):
         peer.caught_up()
         return peer.events("pnl", "book_pnl")[-1]
 
-    def after(*command):
+    def after(*command, status=0):
         done = tiie(*command, **on(peer))
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == status, done.stderr
         return published()
 
     with Instance(**on(peer)).ready():
@@ -36,7 +36,7 @@ def test_withdrawing_correcting_and_reopening(peer):
         book = after("withdraw", X, "--source", "slip")
         assert (book["pnl"], book["warnings"]) == (clean["pnl"], [])
 
-        assert not after("correct", Y, right[Y])["official"]
+        assert not after("correct", Y, right[Y], status=1)["official"]
         assert [each["reason"] for each in peer.events("rejected")] == ["not_closed"]
 
         peer.send(quote(X, right[X] + 0.6), quote(Y, right[Y] + 0.05))

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import pytest
 from confluent_kafka import OFFSET_END, TopicPartition
-from confluent_kafka.admin import NewPartitions
 
 from deploy.kafka.broker import free_ports
 from tests.chaos.judge import Evidence, judge
@@ -227,12 +226,10 @@ def test_state_that_no_longer_fits_stops_it(peer):
     served_once(peer)
     stops_with(peer, "built on the curve set ois", curves="cme")
     for name, message in (
-        ("trades", "has 3 partitions and"),
-        ("state", "written with 2 trade partitions"),
+        ("state", "add trade partitions"),
+        ("trades", "written with 2 trade partitions"),
     ):
-        peer.admin.create_partitions([NewPartitions(peer.topic(name), 3)])[
-            peer.topic(name)
-        ].result()
+        peer.add_partition(name)
         stops_with(peer, message)
 
 

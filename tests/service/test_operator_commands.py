@@ -39,6 +39,6 @@ def test_one_fault_and_nothing_is_sent(sent, arguments, message):
 
 
 def test_a_correction_may_be_negative_and_its_close_comes_last(sent):
-    invoke("correct", X, 7.05, "USDMXN.BASIS.13x1", -0.25)
+    invoke("correct", "--wait", 0, X, 7.05, "USDMXN.BASIS.13x1", -0.25)
     assert [(each["mid"], each["confirmed"]) for each in sent[:-1]] == [(7.05, True), (-0.25, True)]
     assert sent[-1] == {"type": "close", "correction": True}

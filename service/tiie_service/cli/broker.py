@@ -13,7 +13,7 @@ from tiie_service.cli.signals import stop_on_signal, until
 from tiie_service.cli.sources import Sources, say
 from tiie_service.errors import SetupError
 from tiie_service.events.decode import checked
-from tiie_service.events.topics import TOPICS
+from tiie_service.events.topics import PARTS_TOPIC, TOPICS, Topic, topic_plan
 from tiie_service.runtime.publish import publish
 from tiie_service.runtime.topics import (
     DEFAULT_PARTITIONS,
@@ -30,22 +30,62 @@ from tiie_service.transport.kafka import KafkaTransport
     "--partitions",
     type=click.IntRange(1, 256),
     help=(
-        "How many tasks share the books; fixed for a prefix's life. [default: "
+        "How many tasks share the books; `tiie restore` changes it. [default: "
         f"{DEFAULT_PARTITIONS}]"
     ),
 )
 @click.option(
     "--replicas", type=click.IntRange(1), help="[default: 3, or as many as there are brokers]"
 )
+@click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="[TOPIC:]KEY=VALUE",
+    help="Another setting for new topics, such as state:segment.ms=600000. No value leaves it out.",
+)
+@click.option("--dry-run", is_flag=True, help="Only print what it would make, with no broker.")
 @options.kafka
-def topics(partitions: int | None, replicas: int | None, **flags: Flags) -> None:
+def topics(
+    partitions: int | None, replicas: int | None, changes: list[str], dry_run: bool, **flags: Flags
+) -> None:
     """Create the topics with the right settings. Safe to repeat."""
-    settings = options.settings_from(flags)
-    made = asyncio.run(
-        create_topics(KafkaTransport(settings), settings.prefix, partitions, replicas)
-    )
-    for name, new in made.items():
-        click.echo(f"{name}: {'created' if new else 'exists'}")
+    settings, overrides = options.settings_from(flags), list(map(_override, changes))
+    plan = topic_plan(settings.prefix, partitions or DEFAULT_PARTITIONS, overrides)
+
+    async def create() -> None:
+        transport = KafkaTransport(settings)
+        made = await create_topics(transport, settings.prefix, partitions, replicas, overrides)
+        counts = await transport.topics()
+        for topic in plan:
+            config = await transport.config(topic.name)
+            shown = {key: config.get(key, "") for key in (*topic.config, "min.insync.replicas")}
+            _show(
+                Topic(topic.name, counts[topic.name], shown),
+                "created" if made[topic.name] else "exists",
+            )
+
+    if dry_run:
+        for topic in plan:
+            _show(topic, "planned")
+    else:
+        asyncio.run(create())
+
+
+def _override(text: str) -> tuple[str | None, str, str]:
+    name, equals, value = text.partition("=")
+    topic, _, key = name.rpartition(":")
+    if not (key and equals) or topic not in ("", *TOPICS, PARTS_TOPIC):
+        raise SetupError(
+            f"--set {text}: give [TOPIC:]KEY=VALUE, with a TOPIC among {', '.join(TOPICS)}"
+        )
+    return topic or None, key, value
+
+
+def _show(topic: Topic, status: str) -> None:
+    click.echo(f"{topic.name}: {status}")
+    config = (f"{key}={value}" for key, value in topic.config.items() if value)
+    click.echo(" ".join(["   ", f"partitions={topic.partitions}", *config]))
 
 
 async def send(settings: Settings, values: Iterable[bytes]) -> int:
@@ -64,7 +104,7 @@ def publish_command(**flags: Flags) -> None:
     FILE is JSON Lines (- for stdin), or any file that `tiie import` reads. A faulty event is
     reported here and sent all the same, so that the rejected topic has a record of it.
     """
-    sources = Sources(flags["files"], options.hints_from(flags))
+    sources = Sources(flags["files"], options.hints_from(flags)).refuse_a_backup()
 
     def values() -> Iterator[bytes]:
         for record in sources.records():

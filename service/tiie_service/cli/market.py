@@ -3,6 +3,7 @@
 import asyncio
 import datetime as dt
 import math
+import sys
 from collections.abc import Sequence
 from typing import get_args
 
@@ -17,21 +18,49 @@ from tiie_service.cli.sources import say
 from tiie_service.errors import SetupError
 from tiie_service.events.decode import checked
 from tiie_service.events.envelope import MEXICO_CITY, Fields
+from tiie_service.runtime.checkpoints import NoVerdictError, verdict_on
 from tiie_service.settings import Settings
+from tiie_service.transport.kafka import KafkaTransport
+
+_wait = click.option(
+    "--wait",
+    type=click.FloatRange(0),
+    default=60,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to wait for the service's verdict; 0 only sends.",
+)
 
 
-def _check_and_send(settings: Settings, events: Sequence[Fields]) -> None:
-    """In order. If any is faulty, none is sent."""
+def _check_and_send(settings: Settings, events: Sequence[Fields], wait: float) -> None:
+    """In order. If any is faulty, none is sent. Exits with status 1 if the service rejects any."""
     lines = [orjson.dumps(event) for event in events]
     for line in lines:
         checked(line)
-    asyncio.run(send(settings, lines))
-    for line in lines:
-        say(f"sent {line.decode()}")
+
+    async def send_all() -> None:
+        await send(settings, lines)
+        for line in lines:
+            say(f"sent {line.decode()}")
+
+    if not wait:
+        asyncio.run(send_all())
+        return
+    try:
+        transport = KafkaTransport(settings)
+        refusals = asyncio.run(verdict_on(transport, settings.prefix, lines, send_all, wait))
+    except NoVerdictError as error:
+        say(f"no verdict: {error}. See `tiie tail rejected`.")
+        return
+    for each in refusals:
+        say(f"rejected as {each['reason']}: {each['message']}")
+    if refusals:
+        sys.exit(1)
+    say("accepted by every task")
 
 
 @click.command()
-@click.argument("action", type=click.Choice(["open", "close", "reopen"]))
+@click.argument("action", type=click.Choice(["open", "close", "reopen", "undo"]))
 @click.option(
     "--date",
     type=options.DATE,
@@ -46,14 +75,24 @@ def _check_and_send(settings: Settings, events: Sequence[Fields]) -> None:
     help="For a close.",
 )
 @click.option("--force", is_flag=True, help="Open a date that lies far ahead.")
+@click.option(
+    "--instead", type=options.DATE, metavar="YYYY-MM-DD", help="For undo: the date that was meant."
+)
+@_wait
 @options.kafka
 def day(action: str, date: dt.datetime | None, rule: str, force: bool, **flags: Flags) -> None:
-    """Open or close a business day, or take its close back.
+    """Open or close a business day, take its close back, or undo its opening.
 
     `open` and `close` are made to be run by a scheduler every weekday.
     """
     settings, now = options.settings_from(flags), dt.datetime.now(MEXICO_CITY)
-    today = (date or now).date()
+    today, instead = (date or now).date(), flags["instead"] and flags["instead"].date()
+    if action == "undo" and not date:
+        raise SetupError("undo needs the --date that was opened by mistake")
+    if instead and action != "undo":
+        raise SetupError("--instead goes with undo")
+    if (meant := instead if action == "undo" else today) not in (None, now.date()):
+        say(f"warning: {meant} is not today, which is {now.date()} in Mexico City")
     if not date and not BankCalendar(settings.curve_set()).is_open(today):
         if action == "reopen":  # a person asked for it, and must not think that it was done
             raise SetupError(f"{today} is not a Mexican business day: give the day's --date")
@@ -63,25 +102,28 @@ def day(action: str, date: dt.datetime | None, rule: str, force: bool, **flags: 
         "open": {"type": "day", "force": force},
         "close": {"type": "close", "rule": rule},
         "reopen": {"type": "reopen"},
+        "undo": {"type": "undo_day", "instead": instead, "force": force},
     }
-    _check_and_send(settings, [events[action] | {"date": today}])
+    _check_and_send(settings, [events[action] | {"date": today}], flags["wait"])
 
 
 @click.command()
 @click.argument("name", metavar="INSTRUMENT")
 @click.option("--source", help="Only this source's quote. [default: every source's]")
+@_wait
 @options.kafka
 def withdraw(name: str, source: str | None, **flags: Flags) -> None:
     """Take a quote away. The curve loses the pillar with the last one."""
     event = {"type": "withdraw", "instrument": instrument(name).name}
     whose = {} if source is None else {"source": source}
-    _check_and_send(options.settings_from(flags), [event | whose])
+    _check_and_send(options.settings_from(flags), [event | whose], flags["wait"])
 
 
 # A level may be negative, and must not be taken for an option.
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("pairs", nargs=-1, required=True, metavar="INSTRUMENT LEVEL [INSTRUMENT LEVEL]...")
 @click.option("--source", default="default", show_default=True, help="Whose quotes they are.")
+@_wait
 @options.kafka
 def correct(pairs: tuple[str, ...], source: str, **flags: Flags) -> None:
     """Correct closing levels, and publish a new revision of the official figures.
@@ -93,7 +135,8 @@ def correct(pairs: tuple[str, ...], source: str, **flags: Flags) -> None:
         {"type": "quote", "instrument": name, "mid": level, "source": source, "confirmed": True}
         for name, level in _levels(pairs).items()
     ]
-    _check_and_send(options.settings_from(flags), [*quotes, {"type": "close", "correction": True}])
+    events = [*quotes, {"type": "close", "correction": True}]
+    _check_and_send(options.settings_from(flags), events, flags["wait"])
 
 
 def _levels(pairs: Sequence[str]) -> dict[str, float]:

@@ -7,7 +7,6 @@ import click
 from tiie_service.cli import options
 from tiie_service.cli.options import Flags
 from tiie_service.cli.sources import Sources, say
-from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.replay import replay
 
 
@@ -19,13 +18,14 @@ from tiie_service.runtime.replay import replay
 def replay_command(**flags: Flags) -> None:
     """Revalue files of events with no broker, and print the output events.
 
-    FILE is JSON Lines (- for stdin), or any file that `tiie import` reads.
+    FILE is JSON Lines (- for stdin), or any file that `tiie import` reads. The first may be a
+    backup, to start from.
     """
     settings, sources = (
         options.settings_from(flags),
         Sources(flags["files"], options.hints_from(flags)),
     )
-    revaluer, out = Revaluer(settings, settings.curve_set()), sys.stdout.buffer
+    revaluer, out = sources.revaluer(settings), sys.stdout.buffer
     for outputs in replay(sources.records(), revaluer):
         out.writelines(part for output in outputs for part in (output.value, b"\n"))
         out.flush()
@@ -48,6 +48,7 @@ def import_command(**flags: Flags) -> None:
     blotters, as CSV or xlsx. What was read and what was left out goes to stderr.
     """
     sources = Sources(flags["files"], options.hints_from(flags), usually_events=False)
+    sources.refuse_a_backup()
     sys.stdout.buffer.writelines((record.value or b"") + b"\n" for record in sources.records())
     sys.stdout.buffer.flush()
     sys.exit(1 if sources.faults else 0)

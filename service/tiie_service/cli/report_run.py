@@ -1,13 +1,11 @@
-"""Loads what a report is about: files replayed to their end, or the service's committed state."""
+"""Loads what a report is about: a backup and files, or the service's committed state."""
 
 import asyncio
 import sys
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import click
-import orjson
 
 from tiie_service.cli import options
 from tiie_service.cli.options import Flags
@@ -17,10 +15,11 @@ from tiie_service.events.envelope import Fields, Record
 from tiie_service.reports.context import ReportContext
 from tiie_service.reports.rejections import Rejections
 from tiie_service.reports.table import Table, write
-from tiie_service.revaluer.checkpoint import read_progress, stored_curve_set
+from tiie_service.revaluer.regroup import restored
 from tiie_service.revaluer.revaluer import Revaluer
+from tiie_service.runtime.catch_up import read_rejections
 from tiie_service.runtime.replay import replay
-from tiie_service.runtime.topics import partition_counts, read_records, read_state
+from tiie_service.runtime.topics import read_every_state
 from tiie_service.settings import Settings
 from tiie_service.transport.base import TransportError
 from tiie_service.transport.kafka import KafkaTransport
@@ -61,41 +60,46 @@ class Report:
 
     def context(self) -> ReportContext:
         if bool(self._flags.get("live")) == bool(self._flags["files"]):
-            raise SetupError("give files of events or desk files, or else --live")
+            raise SetupError("give a backup, files of events or desk files, or else --live")
         if self._flags.get("live"):
             return self._checked(asyncio.run(_restored(self.settings)))
         return self.replayed(self.sources.records())
 
     def replayed(self, records: Iterable[Record], curves: str | None = None) -> ReportContext:
-        return self._checked([self._replay(records, curves)])
+        settings = self.settings.model_copy(update={"curves": curves} if curves else {})
+        return self._checked([self._replay(records, self.sources.revaluer(settings))])
 
     def other_file(self, name: str, book: str | None = None) -> list[Record]:
         sources = Sources([name], replace(self.hints, date=None, book=book))
-        records = list(sources.records())
+        records = list(sources.refuse_a_backup().records())
         self.sources.faults += sources.faults
         return records
 
     def levels_in(self, name: str | None) -> dict[str, float]:
-        return dict(self._replay(self.other_file(name)).portfolio.levels()) if name else {}
+        empty = Revaluer(self.settings, self.settings.curve_set())
+        return dict(self._replay(self.other_file(name), empty).portfolio.levels()) if name else {}
 
     def rejections(self, context: ReportContext) -> Rejections:
         """Those of the report's day. A report is worth having even if they cannot be read."""
         found = Rejections(context)
         for name, fault in self.sources.unread:
             found.add_unread_row(name, fault)
-        for event in self._rejected:
+        saved = self.sources.backup.about["rejections"] if self.sources.backup else []
+        if saved is None:
+            found.problem = "the backup was taken by a user who could not read them"
+        for event in (*(saved or ()), *self._rejected):
             found.add(event)
         if self._flags.get("live"):
             try:
-                asyncio.run(_read_rejected(self.settings, found))
+                for event in asyncio.run(_read_rejected(self.settings)):
+                    found.add(event)
             except (SetupError, TransportError, TimeoutError) as error:
                 why = str(error) or f"it took over {_REJECTIONS_SECONDS} seconds"
                 found.problem = f"{self.settings.prefix}.rejected could not be read: {why}"
                 say(f"warning: {found.problem}")
         return found
 
-    def _replay(self, records: Iterable[Record], curves: str | None = None) -> Revaluer:
-        revaluer = Revaluer(self.settings, self.settings.curve_set(curves))
+    def _replay(self, records: Iterable[Record], revaluer: Revaluer) -> Revaluer:
         for outputs in replay(records, revaluer, coalesce=True):
             for output in outputs:
                 self.sources.faults += 1
@@ -137,26 +141,9 @@ class Report:
 
 
 async def _restored(settings: Settings) -> list[Revaluer]:
-    transport, revaluers = KafkaTransport(settings), []
-    # A reader may be allowed to see the state and no other topic.
-    tasks = (await transport.topics()).get(f"{settings.prefix}.state")
-    tasks = tasks or (await partition_counts(transport, settings.prefix))["state"]
-    for task in range(tasks):
-        records = await read_state(transport, settings.prefix, task)
-        if read_progress(records) is None:
-            raise SetupError(f"task {task} has no state yet: is `tiie serve` running?")
-        revaluers.append(Revaluer(settings, stored_curve_set(records), task, tasks))
-        revaluers[-1].restore(records)
-    return revaluers
+    return restored(settings, await read_every_state(KafkaTransport(settings), settings.prefix))
 
 
-async def _read_rejected(settings: Settings, found: Rejections) -> None:
-    transport, topic = KafkaTransport(settings), f"{settings.prefix}.rejected"
+async def _read_rejected(settings: Settings) -> list[Fields]:
     async with asyncio.timeout(_REJECTIONS_SECONDS):
-        if (count := (await transport.topics()).get(topic)) is None:
-            raise SetupError("there is no such topic, or this user may not see it")
-        async for records in read_records(transport, [(topic, k) for k in range(count)]):
-            for record in records:
-                # Whatever else was written to the topic is no rejection of ours.
-                with suppress(ValueError, LookupError, TypeError):
-                    found.add(orjson.loads(record.value or b""))
+        return await read_rejections(KafkaTransport(settings), settings.prefix)

@@ -11,12 +11,17 @@ from typing import TypeVar, cast
 import click
 import orjson
 
+from tiie_engine import CurveSet
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
+from tiie_service.files.backup import Backup, is_backup, read_backup
 from tiie_service.files.imported import Imported
 from tiie_service.files.importer import holds_events, import_file
 from tiie_service.files.lines import json_lines
 from tiie_service.files.values import Hints
+from tiie_service.revaluer.regroup import regrouped, restored
+from tiie_service.revaluer.revaluer import Revaluer
+from tiie_service.settings import Settings
 
 Item = TypeVar("Item")
 _MOST_MESSAGES = 60
@@ -57,11 +62,41 @@ def opened(name: str) -> Iterator[BufferedReader]:
         raise SetupError(f"{name}: {error}") from None
 
 
+def curve_set_for(settings: Settings, stored: Revaluer) -> CurveSet:
+    """A backup's own, unless the settings name one."""
+    own = stored.portfolio.curve_set
+    if "curves" not in settings.model_fields_set:
+        return own
+    terms = own.conventions
+    return settings.curve_set().configured(
+        terms.closures, terms.future_time_factor, terms.bond_price_lag
+    )
+
+
 class Sources:
     def __init__(self, names: Sequence[str], hints: Hints, *, usually_events: bool = True) -> None:
-        self._names, self._hints, self._usually_events = names, hints, usually_events
+        """The first file may be a backup, for `revaluer` to start from."""
+        self._start = names[0] if names and is_backup(names[0]) else None
+        self._names = names[1:] if self._start else names
+        self._hints, self._usually_events = hints, usually_events
+        self.backup: Backup | None = None  # once it has been read
         self.faults = 0  # rows that could not be read
         self.unread: list[tuple[str, str]] = []  # those of desks' files: the file, and the fault
+
+    def revaluer(self, settings: Settings) -> Revaluer:
+        if not self._start:
+            return Revaluer(settings, settings.curve_set())
+        self.backup = self.backup or read_backup(Path(self._start))
+        tasks = restored(settings, self.backup.by_task)
+        own, wanted = tasks[0].portfolio.curve_set, curve_set_for(settings, tasks[0])
+        if wanted.definition != own.definition:
+            say(f"warning: {self._start} was on {own.name}, and is valued here on {wanted.name}")
+        return regrouped(tasks, wanted)
+
+    def refuse_a_backup(self) -> "Sources":
+        if self._start:
+            raise SetupError(f"{self._start} is a backup, and holds no events: see `tiie restore`")
+        return self
 
     def records(self) -> Iterator[Record]:
         # Every desk file is read first, so that one that is refused leaves no partial output.
@@ -78,6 +113,8 @@ class Sources:
                     yield from tracked(json_lines(stream, name), f"lines of {name}")
 
     def _imported(self, name: str) -> Imported | None:
+        if is_backup(name):
+            raise SetupError(f"{name} is a backup, so it must be the first file")
         # A pipe with a name cannot be opened twice.
         if name != "-" and not Path(name).is_file() and self._usually_events:
             return None
