@@ -1,13 +1,16 @@
 """The faults. Each one checks that it really happened, and leaves the service running."""
 
 import signal
+import tempfile
 import time
 from contextlib import suppress
 
-from confluent_kafka import KafkaException, TopicPartition
+from confluent_kafka import KafkaException, Producer, TopicPartition
 
+from tests.chaos.poisoned import POISON, POISONED
 from tests.chaos.traffic import CURVES, MARGIN
-from tests.support.instance import Instance, on
+from tests.support.events import encoded, large_history, quote, swap
+from tests.support.instance import Instance, on, tiie
 from tests.support.peer import wait_for
 
 TASKS = 4
@@ -19,14 +22,16 @@ class Stage:
         self.brokers, self.peer, self.traffic, self.random = brokers, peer, traffic, random
         self.instances, self.everyone = [], []
 
-    def start(self, **options):
+    def start(self, command=POISONED):
         timeouts = {
             "request_timeout": REQUEST_TIMEOUT,
             "session_timeout": SESSION_TIMEOUT,
             "commit_timeout": 15,
         }
         self.instances.append(
-            instance := Instance(curves=CURVES, **on(self.peer), **timeouts, **MARGIN, **options)
+            instance := Instance(
+                curves=CURVES, **on(self.peer), **timeouts, **MARGIN, command=command
+            )
         )
         self.everyone.append(instance)
         return instance
@@ -166,6 +171,54 @@ def refused_record(stage):
     stage.peer.configure(name, max_message_bytes=300)
     wait_for(lambda: refusals() > before, "the broker to refuse a record")
     stage.peer.configure(name, max_message_bytes=2**20 + 12)
+
+
+def record_that_raises(stage):
+    def rejections():
+        return sum(each["reason"] == "internal_error" for each in stage.peer.events("rejected"))
+
+    before = rejections()
+    bad = swap(POISON, "clients"), quote("FTIIE.OIS.2x1", 7.1, source=POISON)
+    with stage.traffic.lock:
+        stage.peer.send(stage.random.choice(bad))
+    wait_for(lambda: rejections() > before, "the record to be set aside", 120)
+
+
+def open_transaction(stage):
+    """A desk's producer stalls across a day roll, and then commits or aborts."""
+    producer = Producer(stage.peer.config | {"transactional.id": "desk"})
+    producer.init_transactions(60)
+    producer.begin_transaction()
+    trade = swap(f"held-{stage.random.getrandbits(40)}", "clients", start="2025-06-02")
+    producer.produce(stage.peer.topic("trades"), encoded(trade), partition=0)
+    producer.flush(60)
+    with stage.traffic.lock:
+        stage.traffic.roll()
+    blocked = "tiie_input_blocked_seconds"
+    wait_for(lambda: any(each.metric(blocked) > 1 for each in stage.instances), "it to show")
+    stage.random.choice([producer.commit_transaction, producer.abort_transaction])(60)
+
+
+def added_partition(stage):
+    with stage.traffic.lock:
+        stage.peer.add_partition("trades")
+        last = stage.peer.partitions("trades")[-1]
+        stage.peer.produce("trades", stage.traffic.simulator.deal(), partition=last)
+        stage.peer.flush()
+        stage.traffic.roll()
+
+
+def history_too_large_for_a_record(stage):
+    with stage.traffic.lock:
+        stage.peer.send(*large_history("2010-01-04"))
+
+
+def backup_while_an_instance_dies(stage):
+    kill_9(stage)
+    with tempfile.TemporaryDirectory() as folder:
+        for command in (["backup", "-o"], ["export", "ladder"]):
+            done = tiie(*command, f"{folder}/a.backup", **on(stage.peer))
+            assert done.returncode == 0, done.stderr
 
 
 def four_start_a_second_apart(stage):

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from tests.chaos.poisoned import POISON
 from tiie_engine.facade import Statement, one_by_one
 from tiie_service.events.envelope import Record
 from tiie_service.events.topics import partition_for
@@ -28,6 +29,7 @@ class Evidence:
     prefix: str
     inputs: list[list[Record]]  # the quotes, then each partition of the trades
     outputs: list[tuple[bytes | None, dict]]
+    tasks: int
 
     @staticmethod
     def gather(peer):
@@ -49,6 +51,7 @@ class Evidence:
             peer.prefix,
             inputs,
             [(r.key(), json.loads(r.value())) for name in topics for r in peer.records(name)],
+            len(peer.partitions("state")),
         )
 
 
@@ -76,16 +79,23 @@ def _sequences(evidence):
 
 
 def _in_time_order(partitions):
-    """Stable, so each partition keeps its own order. On a tie a trade goes before the market."""
+    """Stable, so each partition keeps its own order. On a tie the market goes before a trade."""
     return sorted(
         (r for records in partitions for r in records),
-        key=lambda r: (r.timestamp, r.topic.endswith("quotes")),
+        key=lambda r: (r.timestamp, r.topic.endswith("trades")),
     )
+
+
+def _give(revaluer, record):
+    if POISON.encode() in (record.value or b""):
+        revaluer.set_aside(record, POISON)
+    else:
+        revaluer.accept(record)
 
 
 def _values(evidence, settings):
     """Each value must be what the input gives at the positions that its event names."""
-    tasks = len(evidence.inputs) - 1
+    tasks = evidence.tasks
     by_task = defaultdict(lambda: defaultdict(list))
     for key, event in evidence.outputs:
         if "offsets" in event and event["type"] != "account_margin":
@@ -109,7 +119,7 @@ def _values(evidence, settings):
 
 def _accounts(evidence, settings):
     """Each must be the sum of the tasks' trades at their own positions, all on one market."""
-    tasks, rounds = len(evidence.inputs) - 1, defaultdict(list)
+    tasks, rounds = evidence.tasks, defaultdict(list)
     for _, event in evidence.outputs:
         if event["type"] == "account_margin":
             by_task = event.get("offsets_by_task") or [event["offsets"]]
@@ -139,6 +149,7 @@ class _Follower:
         self.revaluer = self._new()
 
     def _counts(self, position):
+        position = (*position, *[0] * (len(self._offsets) - len(position)))  # added since
         return [int(np.searchsorted(*each)) for each in zip(self._offsets, position, strict=True)]
 
     def has_passed(self, position):
@@ -149,7 +160,7 @@ class _Follower:
             self.revaluer, self._done = self._new(), [0] * len(self._done)
         spans = zip(self._inputs, self._done, upto := self._counts(position), strict=True)
         for record in _in_time_order(records[a:b] for records, a, b in spans):
-            self.revaluer.accept(record)
+            _give(self.revaluer, record)
         self._done = upto
         self.revaluer.cycle()
         return self.revaluer.portfolio
@@ -208,6 +219,9 @@ class _Truth:
     def bond_mark(self, event):
         return event["level"] == self.market.levels.get(event["instrument"])
 
+    def day_undone(self, event):
+        return event["undone"] != event["date"]
+
     def close(self, event):
         return event["levels"] == self.portfolio.levels()
 
@@ -234,14 +248,15 @@ def _whole_run(evidence, settings):
     """Each day must end as it does with no fault at all, and each rejection be made once."""
     revaluer = Revaluer(settings, settings.curve_set())
     for record in _in_time_order(evidence.inputs):
-        revaluer.accept(record)
+        _give(revaluer, record)
     offline = [json.loads(output.value) for output in revaluer.cycle(flush=True)]
     published = [event for _, event in evidence.outputs]
     got, wanted = (
         {(e["book"], e["date"]): e for e in events if e["type"] == "book_pnl" and e["date"]}
         for events in (published, offline)
     )
-    for key in sorted(got.keys() | wanted.keys()):
+    undone = {event["undone"] for event in published if event["type"] == "day_undone"}
+    for key in sorted(key for key in got.keys() | wanted.keys() if key[1] not in undone):
         if key not in got or key not in wanted or not _same_book(got[key], wanted[key]):
             yield f"day end: {key}: {got.get(key)} should be {wanted.get(key)}"
     got, wanted = (

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from deploy.kafka.broker import cluster
 from tests.chaos import faults
 from tests.chaos.judge import Evidence, judge
+from tests.chaos.poisoned import POISON
 from tests.chaos.traffic import CURVES, MARGIN, Traffic
 from tests.support.instance import on, tiie
 from tests.support.peer import Peer
@@ -20,9 +21,11 @@ from tests.support.peer import Peer
 # Brokers, trades, and each fault with its share of every hundred.
 ACTS = {
     "one broker": (1, 300, {
-        faults.kill_9: 36, faults.kill_9_while_restoring: 10, faults.join_or_leave: 12,
-        faults.pause_in_a_transaction: 10, faults.refused_record: 10, faults.broker_restart: 5,
-        faults.long_outage: 5, faults.sigterm_with_the_broker_down: 3,
+        faults.kill_9: 27, faults.kill_9_while_restoring: 8, faults.join_or_leave: 10,
+        faults.pause_in_a_transaction: 8, faults.refused_record: 8, faults.broker_restart: 4,
+        faults.long_outage: 4, faults.sigterm_with_the_broker_down: 3,
+        faults.record_that_raises: 8, faults.open_transaction: 5, faults.added_partition: 1,
+        faults.history_too_large_for_a_record: 1, faults.backup_while_an_instance_dies: 4,
     }),
     "three brokers": (3, 300, {faults.broker_restart: 3, faults.kill_9: 4}),
     "large state": (1, 100_000, {faults.four_start_a_second_apart: 1, faults.long_revaluation: 1}),
@@ -61,6 +64,7 @@ def verdict(stage):
         entry["traceback"]
         for each in stage.everyone
         for entry in each.logged("recovering from a fault of our own")
+        if POISON not in entry["traceback"]
     ]
     for instance in stage.instances:
         assert instance.terminate() == 0

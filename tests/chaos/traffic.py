@@ -1,9 +1,10 @@
-"""Input that keeps coming through a fault run: quotes, trades, days, corrections and rubbish."""
+"""Input that keeps coming through a fault run: quotes, trades, days, mistakes and rubbish."""
 
 import datetime as dt
 import random
 import threading
 
+from tests.support.events import encoded, swap
 from tiie_engine import CurveSet
 from tiie_service.demo.simulator import Simulator
 
@@ -28,7 +29,8 @@ class Traffic(threading.Thread):
         self._peer, self._random = peer, random.Random(seed)
         self.simulator = Simulator(CurveSet.named(CURVES), dt.date(2025, 3, 4), seed)
         self._stopping, self.days = threading.Event(), True
-        self._fixings = []
+        self._fixings, self._late = [], []
+        self._today, self._wrong_day = dt.date(2025, 3, 4), None
         opening = list(self.simulator.opening(trades, history=40))
         peer.send(*opening)
         self.lock = threading.Lock()
@@ -64,9 +66,38 @@ class Traffic(threading.Thread):
             peer.produce(
                 "quotes", fixing | {"rate": round(fixing["rate"] + pick.uniform(-0.1, 0.1), 4)}
             )
+        if pick.random() < 0.15:
+            event = self._late_event(pick)
+            peer.produce("trades", b"\0\0\0\0\1" + encoded(event), event["book"])
+        if pick.random() < (0.1 if self._wrong_day else 0.003) and self.days:
+            self._mistype_or_undo()
         if pick.random() < 0.012 and self.days:
             self.roll()
         peer.producer.poll(0)
+
+    def _late_event(self, pick):
+        """A trade that is booked late, and later reduced, corrected or cancelled as of then."""
+        if not self._late or pick.random() < 0.4:
+            day = self._today - dt.timedelta(pick.randrange(7, 40))
+            name, book = f"late-{pick.getrandbits(40)}", pick.choice(["clients", "late"])
+            self._late.append(swap(name, book, start=day, as_of=day, version=1, account="late"))
+            return self._late[-1]
+        trade = self._late.pop(pick.randrange(len(self._late)))
+        trade = trade | {"version": trade["version"] + 1}
+        named = {name: trade[name] for name in ("book", "trade_id", "version", "as_of")}
+        if pick.random() < 0.3:
+            return named | {"type": "cancel"}
+        self._late.append(trade)
+        partly = named | {"type": "unwind", "fraction": 0.25, "cash": 1000}
+        return pick.choice([partly, trade | {"fixed_rate": round(pick.uniform(7, 8), 3)}])
+
+    def _mistype_or_undo(self):
+        if wrong := self._wrong_day:
+            self._wrong_day = None
+            self._peer.produce("quotes", {"type": "undo_day", "date": wrong})
+        else:  # a Sunday, so that it is never opened in earnest
+            self._wrong_day = self._today + dt.timedelta(20 - self._today.weekday())
+            self._peer.produce("quotes", {"type": "day", "date": self._wrong_day})
 
     def roll(self):
         """Not flushed, so that trades and the day race each other as they do in life."""
@@ -74,5 +105,8 @@ class Traffic(threading.Thread):
             self._peer.produce("quotes", {"type": "close"})
         day, *fixings = self.simulator.next_day()
         self._fixings += fixings
+        wrong, self._wrong_day, self._today = self._wrong_day, None, day["date"]
+        if wrong:
+            day = {"type": "undo_day", "date": wrong, "instead": day["date"]}
         for event in (day, *fixings):
             self._peer.produce("quotes", event)
