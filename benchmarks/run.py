@@ -10,7 +10,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the service sets it
 
 
-from benchmarks import margin, offline, on_kafka
+from benchmarks import margin, offline, on_kafka, sizes
 from benchmarks.book import Desk
 from benchmarks.chart import draw
 from benchmarks.measure import Result
@@ -26,6 +26,7 @@ PARTS = (
     "latency",
     "instances",
     "restore",
+    "sizes",
 )
 
 
@@ -49,7 +50,7 @@ def _results(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
 
 
 def _results_on_kafka(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
-    if {"margin", "latency", "instances", "restore"} & set(parts):
+    if {"margin", "latency", "instances", "restore", "sizes"} & set(parts):
         with cluster() as (broker,):
             if "margin" in parts:
                 yield from margin.delay(broker.address, swaps, seconds)
@@ -57,6 +58,8 @@ def _results_on_kafka(parts: list[str], swaps: int, seconds: float) -> Iterator[
                 yield from on_kafka.against_a_bare_loop(broker.address, Desk(swaps), seconds)
             if "instances" in parts:
                 yield from on_kafka.one_instance_and_two(broker.address, Desk(swaps), seconds)
+            if "sizes" in parts:
+                yield from sizes.a_days_bytes(broker, Desk(swaps // 10, "ois"), seconds)
             for count in (swaps, 10 * swaps) if "restore" in parts else ():
                 yield from on_kafka.restore(broker.address, Desk(count))
 

@@ -8,6 +8,7 @@ x-tiie: &tiie
   environment:
     TIIE_BOOTSTRAP_SERVERS: kafka:9092
     TIIE_CURVES: ${TIIE_CURVES:-cme-spline}
+    TIIE_CURVE_INTERVAL: "1"
     TIIE_TOKEN: ${TIIE_TOKEN:?set TIIE_TOKEN, which guards the live page and the metrics}
 
 services:
@@ -55,6 +56,15 @@ services:
     depends_on:
       topics: {condition: service_completed_successfully}
 
+  backups:
+    <<: *tiie
+    command: [backup, --follow, -o, /backups]
+    restart: unless-stopped
+    healthcheck: {disable: true}
+    volumes: ["backups:/backups"]
+    depends_on:
+      service: {condition: service_healthy}
+
   prometheus:
     image: prom/prometheus:v3.5.0
     volumes: ["./prometheus:/etc/prometheus:ro"]
@@ -71,6 +81,9 @@ services:
       - ./grafana/dashboards.yaml:/etc/grafana/provisioning/dashboards/tiie.yaml:ro
       - ./grafana/dashboard.json:/var/lib/grafana/dashboards/tiie.json:ro
     ports: ["127.0.0.1:3000:3000"]
+
+volumes:
+  backups: {}
 
 secrets:
   token:

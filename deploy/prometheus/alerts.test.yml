@@ -249,3 +249,83 @@ tests:
             exp_annotations:
               summary: Trades have accounts, and no account margin is published
               runbook: docs/runbook.md#tiieaccountsnotsummed
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_faults_total{kind="record"}', values: 0x9 1x9}
+    alert_rule_test:
+      - {alertname: TiieOwnFault, eval_time: 9m}
+      - alertname: TiieOwnFault
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: record}
+            exp_annotations:
+              summary: A fault of ours struck a record
+              runbook: docs/runbook.md#tiieownfault
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_tasks', values: 2x9 1x9}
+      - {series: 'tiie_tasks_expected', values: 2x19}
+    alert_rule_test:
+      - {alertname: TiieTaskMissing, eval_time: 9m}
+      - alertname: TiieTaskMissing
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Some books have no running task
+              runbook: docs/runbook.md#tiietaskmissing
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_input_blocked_seconds', values: 0x9 60x9}
+    alert_rule_test:
+      - {alertname: TiieInputBlocked, eval_time: 9m}
+      - alertname: TiieInputBlocked
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Input waits behind an open transaction
+              runbook: docs/runbook.md#tiieinputblocked
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_valuation_date_timestamp_seconds', values: 0x9 86400x9}
+      - {series: 'tiie_business_date_timestamp_seconds', values: 0x19}
+    alert_rule_test:
+      - {alertname: TiieValuationDateAhead, eval_time: 9m}
+      - alertname: TiieValuationDateAhead
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The open day has not come yet
+              runbook: docs/runbook.md#tiievaluationdateahead
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_topic_faults', values: 0x9 1x9}
+    alert_rule_test:
+      - {alertname: TiieTopicSettings, eval_time: 9m}
+      - alertname: TiieTopicSettings
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: A topic has a setting that can lose state or misdate trades
+              runbook: docs/runbook.md#tiietopicsettings
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_topics_unchecked', values: 0x9 1x9}
+    alert_rule_test:
+      - {alertname: TiieTopicsUnchecked, eval_time: 9m}
+      - alertname: TiieTopicsUnchecked
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The service may not read its topics' settings
+              runbook: docs/runbook.md#tiietopicsunchecked

@@ -147,3 +147,49 @@ groups:
         annotations:
           summary: Trades have accounts, and no account margin is published
           runbook: docs/runbook.md#tiieaccountsnotsummed
+
+      - alert: TiieOwnFault
+        expr: sum by (kind) (increase(tiie_faults_total[10m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A fault of ours struck a {{ $labels.kind }}"
+          runbook: docs/runbook.md#tiieownfault
+
+      - alert: TiieTaskMissing
+        expr: sum(tiie_tasks) < max(tiie_tasks_expected)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Some books have no running task
+          runbook: docs/runbook.md#tiietaskmissing
+
+      - alert: TiieInputBlocked
+        expr: max(tiie_input_blocked_seconds) > 30
+        labels: {severity: critical}
+        annotations:
+          summary: Input waits behind an open transaction
+          runbook: docs/runbook.md#tiieinputblocked
+
+      - alert: TiieValuationDateAhead
+        expr: max(tiie_valuation_date_timestamp_seconds) > max(tiie_business_date_timestamp_seconds)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The open day has not come yet
+          runbook: docs/runbook.md#tiievaluationdateahead
+
+      - alert: TiieTopicSettings
+        expr: max(tiie_topic_faults) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A topic has a setting that can lose state or misdate trades
+          runbook: docs/runbook.md#tiietopicsettings
+
+      - alert: TiieTopicsUnchecked
+        expr: max(tiie_topics_unchecked) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The service may not read its topics' settings
+          runbook: docs/runbook.md#tiietopicsunchecked

@@ -146,7 +146,7 @@ def nested(node, key):
 
 def test_containers_use_real_commands_settings_and_files():
     commands = [*nested(COMPOSE, "command"), *nested(MANIFESTS, "args")]
-    assert len(commands) == 6
+    assert len(commands) == 8
     for name, *arguments in commands:
         assert isinstance(
             main.tiie.get_command(None, name).make_context(name, arguments), click.Context
@@ -162,8 +162,9 @@ def test_containers_use_real_commands_settings_and_files():
     } <= Settings.model_fields.keys()
     assert all(
         (DEPLOY / volume.split(":")[0]).exists()
-        for volumes in nested(COMPOSE, "volumes")
+        for volumes in nested(COMPOSE["services"], "volumes")
         for volume in volumes
+        if volume.split(":")[0] not in COMPOSE["volumes"]
     )
     assert all(
         port.startswith("127.0.0.1:") for ports in nested(COMPOSE, "ports") for port in ports
