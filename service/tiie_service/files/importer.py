@@ -9,7 +9,7 @@ from tiie_service import text
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import compact_json
 from tiie_service.files.banxico import read_sie, sie_json_rows
-from tiie_service.files.blotter import read_blotter
+from tiie_service.files.blotter.reader import read_blotter
 from tiie_service.files.fixings import read_fixings
 from tiie_service.files.imported import Imported
 from tiie_service.files.quote_sheets import read_quote_sheet

@@ -4,7 +4,7 @@ import datetime as dt
 from typing import NamedTuple
 
 from tiie_service.errors import SetupError
-from tiie_service.files import blotter_words as words
+from tiie_service.files.blotter import words
 from tiie_service.files.headers import Headed, by_alias, find_header, scale_in_title
 from tiie_service.files.imported import Imported
 from tiie_service.files.tables import HIDDEN, Row, as_text, read_sheets

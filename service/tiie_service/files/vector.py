@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from tiie_engine.facade import HIGHEST_RATE, LOWEST_RATE, BankCalendar
 from tiie_service.errors import SetupError
-from tiie_service.files import blotter_words
+from tiie_service.files.blotter import words as blotter_words
 from tiie_service.files.government import KINDS, Kind, kind_of_issuer
 from tiie_service.files.headers import Headed, by_alias, find_header, split_unit
 from tiie_service.files.imported import Imported, is_footer

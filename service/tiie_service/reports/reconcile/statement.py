@@ -11,7 +11,7 @@ from tiie_service.errors import SetupError
 from tiie_service.events.decode import checked
 from tiie_service.events.envelope import Fields
 from tiie_service.events.inputs import Assign, BookEvent, Cancel, Trade, Unwind
-from tiie_service.files import blotter_words as words
+from tiie_service.files.blotter import words
 from tiie_service.files.headers import find_header
 from tiie_service.files.imported import Imported
 from tiie_service.files.importer import import_file

@@ -13,8 +13,8 @@ from tiie_engine.facade import PERIOD, BankCalendar
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Fields
 from tiie_service.events.inputs import TRADE_MODELS
-from tiie_service.files import blotter_words as words
-from tiie_service.files.blotter_listed import check_bond, check_future, future_terms, is_future_term
+from tiie_service.files.blotter import words
+from tiie_service.files.blotter.listed import check_bond, check_future, future_terms, is_future_term
 from tiie_service.files.headers import (
     Column,
     Headed,
