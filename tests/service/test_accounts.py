@@ -186,6 +186,14 @@ def test_two_tasks_parts_add_up_to_the_account_once_both_have_come():
     assert summed(page for page in pages if json.loads(page)["task"] == 0) == []
 
 
+def test_parts_add_up_while_only_one_task_has_seen_an_added_partition():
+    pages = [json.loads(page) for page in parts_of([*MARKET, *SPLIT])]
+    for page in pages:
+        if page["task"] == 1 and "head" in page:
+            page["head"]["offsets"]["trades"].append(5)
+    assert is_the_whole_account(summed(map(encoded, pages))[-1])
+
+
 def test_stored_parts_still_add_up():
     sample = Path(__file__).parents[1] / "samples" / "margin-parts-1.jsonl"
     assert is_the_whole_account(summed(sample.read_bytes().splitlines())[-1])

@@ -8,6 +8,7 @@ the parts of one round are on one market. A round is whole once every task has s
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from typing import NamedTuple
 
 import orjson
@@ -111,6 +112,7 @@ def _summed(parts: Sequence[Part]) -> WholeRound | None:
     if not (statements := [part.statement for part in parts if part.statement]):
         return None
     by_task = [part.head["offsets"] for part in parts]
-    trades = list(map(min, zip(*(each["trades"] for each in by_task), strict=True)))
+    # A task that has not yet seen an added partition has read nothing of it.
+    trades = list(map(min, zip_longest(*(each["trades"] for each in by_task), fillvalue=0)))
     offsets = {"offsets": {"quotes": parts[0].round, "trades": trades}, "offsets_by_task": by_task}
     return WholeRound(parts[0].head | offsets, Statement.summed(statements))
