@@ -114,6 +114,23 @@ def test_revisions_go_on_from_the_day_that_is_open_again():
     assert run.feed(swap("later")).book["revision"] == 3
 
 
+def test_a_date_of_its_own_is_never_moved_in_silence():
+    run = Run().feed(*opening(), swap("a"), swap("b"), day(WRONG))
+    run.feed(
+        ending("unwind", "a", cash=1.0, as_of=days(20)),
+        ending("unwind", "b", cash=1.0, as_of=WRONG),
+        swap("c", as_of=days(20)),
+    )
+    assert (run.feed(undo()).reasons, run.book["trades"]) == (["wrong_day"] * 2, 1)
+
+
+def test_a_confirmed_quote_that_was_taken_for_a_final_settlement_is_asked_for_again():
+    name = f"SWAPFUT.130x1.{days(20)}"
+    run = Run().feed(*opening(), day(WRONG), quote(name, 8.6, confirmed=True), undo())
+    assert run.reasons == ["wrong_day"]
+    assert name in run.last("rejected")["message"]
+
+
 def test_a_quote_keeps_its_time_for_the_closing_rule():
     run = Run().feed(*opening(), day(WRONG), quote(X, 7.6, time=at("13:30:00")))
     run.feed(

@@ -145,8 +145,7 @@ class Portfolio:
             self._may_follow(before.dates, instead, None, force=force)
         return undo.take_back(self._state, to_day(day))
 
-    def carry_over(self, since: undo.Since, now: float) -> list[tuple[TradeEvent, InputError]]:
-        """Returns the trade events that the date now open does not allow."""
+    def carry_over(self, since: undo.Since, now: float) -> list[undo.Refusal]:
         return undo.carry_over(self._state, since, now)
 
     def _may_follow(

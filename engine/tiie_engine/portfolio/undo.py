@@ -5,6 +5,7 @@ since. `carry_over` applies it again, to the day before or to another that was o
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from tiie_engine.dates.days import to_date, to_day
 from tiie_engine.errors import InputError
@@ -27,11 +28,19 @@ _PUBLISHED = (*INDICES, UDI, TARGET_CHANGE)  # the other series are made by a cl
 class Since:
     """What came while the wrong day was open."""
 
+    day: int
     trades: list[TradeEvent]
     fixings: list[tuple[str, int, float]]
     collateral: dict[str, float | None]
     quotes: QuotesThen
     quotes_before: QuotesThen
+
+
+class Refusal(NamedTuple):
+    """Something that came on the wrong day, and that the date now open does not allow."""
+
+    book: str | None
+    error: InputError
 
 
 def day_before(state: PortfolioState, day: int) -> DayBefore:
@@ -51,6 +60,7 @@ def day_before(state: PortfolioState, day: int) -> DayBefore:
 def take_back(state: PortfolioState, day: int) -> Since:
     before = day_before(state, day)
     since = Since(
+        day,
         _take_back_trades(state.trades, before, day),
         _take_back_fixings(state),
         {name: terms.collateral for name, terms in state.accounts.terms.items()},
@@ -71,23 +81,27 @@ def take_back(state: PortfolioState, day: int) -> Since:
     return since
 
 
-def carry_over(
-    state: PortfolioState, since: Since, now: float
-) -> list[tuple[TradeEvent, InputError]]:
-    """Returns the trade events that the other date does not allow."""
+def carry_over(state: PortfolioState, since: Since, now: float) -> list[Refusal]:
     today, refused = state.dates.today if state.dates else 0, []
     state.quotes.carry_over(since.quotes, since.quotes_before, now)
     for name, day, rate in since.fixings:
         if day != CORRECTED or series_named(name).expiry < today:
             state.fixings.put(name, day, rate)
+        else:
+            message = (
+                f"the confirmed quote of {name} was taken for its final settlement, but it has "
+                "not expired: send it again"
+            )
+            refused.append(Refusal(None, InputError(message, "wrong_day")))
     for name, held in since.collateral.items():
         state.accounts.update(name, {"collateral": held})
     for event in since.trades:
-        ahead = today and event.as_of and to_day(event.as_of) > today
+        meant_today = today and event.as_of and to_day(event.as_of) == since.day
         try:
-            apply_event(state, replace(event, as_of=None) if ahead else event)
+            apply_event(state, replace(event, as_of=None) if meant_today else event)
         except InputError as error:
-            refused.append((event, error))
+            message = f"version {event.version} of {event.trade_id!r} does not carry over: {error}"
+            refused.append(Refusal(event.book, InputError(message, error.reason)))
     state.other_changes += 1
     return refused
 

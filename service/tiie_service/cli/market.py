@@ -93,7 +93,10 @@ def day(action: str, date: dt.datetime | None, rule: str, force: bool, **flags: 
         raise SetupError("--instead goes with undo")
     if (meant := instead if action == "undo" else today) not in (None, now.date()):
         say(f"warning: {meant} is not today, which is {now.date()} in Mexico City")
-    if not date and not BankCalendar(settings.curve_set()).is_open(today):
+    calendar = BankCalendar(settings.curve_set())
+    if date and meant and not calendar.is_open(meant):
+        say(f"warning: {meant} is not a Mexican business day")
+    if not date and not calendar.is_open(today):
         if action == "reopen":  # a person asked for it, and must not think that it was done
             raise SetupError(f"{today} is not a Mexican business day: give the day's --date")
         say(f"{today} is not a Mexican business day, so nothing was sent")
@@ -105,6 +108,11 @@ def day(action: str, date: dt.datetime | None, rule: str, force: bool, **flags: 
         "undo": {"type": "undo_day", "instead": instead, "force": force},
     }
     _check_and_send(settings, [events[action] | {"date": today}], flags["wait"])
+    if action == "undo":
+        say(
+            f"a close of {today} no longer counts, and what was rejected on that date must be "
+            "sent again: see `tiie tail rejected`"
+        )
 
 
 @click.command()

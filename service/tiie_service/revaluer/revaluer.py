@@ -326,9 +326,8 @@ class Revaluer:
         if event.instead and event.instead != portfolio.date:
             self._roll_to(event.instead, event)
         self.set_event_time(now := self._times(event, record)[0])
-        for lost, error in portfolio.carry_over(since, now):
-            message = f"version {lost.version} of {lost.trade_id!r} does not carry over: {error}"
-            self.reject(record, InputError(message, error.reason), lost.book)
+        for book, error in portfolio.carry_over(since, now):
+            self.reject(record, error, book)
         if positions := self.progress.positions:
             positions.quotes = record.offset + 1
         if self._leads and self.settings.wants("day_undone"):
