@@ -226,8 +226,10 @@ class _Truth:
         return event["levels"] == self.portfolio.levels()
 
     def risk(self, event):
+        # A task has no bucket for a future that none of its books holds.
         wanted = self.view.ladder()[self.pnl.book_number(event["book"])]
-        return _close(list(event["ladder"].values()), wanted, _CENTAVO)
+        got = dict.fromkeys(self.view.quotes, 0.0) | event["ladder"]
+        return _close(list(got.values()), wanted, _CENTAVO)
 
     def trade_risk(self, event):
         ((ids, dv01s),) = self.view.trade_dv01s([self.pnl.book_number(event["book"])])
