@@ -68,9 +68,11 @@ _RETRY = 5.0
 def backup(output: Path, follow: bool, every: float, start: Path | None, **flags: Flags) -> None:
     """Save all committed state, whether or not the service is running."""
     settings = options.settings_from(flags)
+    if follow and start:
+        raise SetupError("--follow does not go with --from")
+    if follow:
+        output.mkdir(parents=True, exist_ok=True)
     in_a_folder = output.is_dir()
-    if follow and (start or not in_a_folder):
-        raise SetupError("--follow needs a folder for -o, and no --from")
     transport = KafkaTransport(settings)
 
     async def save(earlier: Backup | None = None) -> None:

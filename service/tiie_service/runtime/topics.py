@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mappi
 
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
-from tiie_service.events.topics import PARTS_TOPIC, TOPICS, Overrides, faults_in, topic_plan
+from tiie_service.events.topics import PARTS_TOPIC, TOPICS, Overrides, Topic, faults_in, topic_plan
 from tiie_service.revaluer.checkpoint import CHECKPOINT, RESTORING, START_AFRESH, read_progress
 from tiie_service.transport.base import Partition, Transport
 
@@ -29,14 +29,18 @@ async def create_topics(
         )
     plan = topic_plan(prefix, partitions or count or DEFAULT_PARTITIONS, overrides)
     missing = [topic for topic in plan if topic.name not in held]
-    if faults := [fault for topic in missing for fault in faults_in(topic.name, topic.config)]:
-        raise SetupError(f"--set: {'; '.join(faults)}")
+    check_plan(missing)
     if missing:
         await transport.create(missing, replicas)
     if faults := await setting_faults(transport, [t.name for t in plan if t.name in held]):
         raise SetupError("; ".join(faults))
     await partition_counts(transport, prefix)
     return {topic.name: topic.name not in held for topic in plan}
+
+
+def check_plan(plan: Iterable[Topic]) -> None:
+    if faults := [fault for topic in plan for fault in faults_in(topic.name, topic.config)]:
+        raise SetupError(f"--set: {'; '.join(faults)}")
 
 
 async def setting_faults(transport: Transport, topics: Iterable[str]) -> list[str]:
