@@ -4,7 +4,7 @@ from datetime import date
 
 from tiie_engine.curves.sets import CurveSet
 from tiie_engine.dates.calendars import ROLLS
-from tiie_engine.dates.days import PERIOD, SPAN, add_months, to_date, to_day
+from tiie_engine.dates.days import SPAN, add_months, to_date, to_day
 from tiie_engine.market.conventions import Conventions
 from tiie_engine.products.series import expiry_in
 
@@ -30,12 +30,11 @@ class BankCalendar:
     def advance(self, day: date, business_days: int) -> date:
         return to_date(self._calendar.advance(to_day(day), business_days))
 
-    def maturities(self, start: date, periods: int) -> set[date]:
-        """Where a swap of that many periods ends, under each way of adjusting dates."""
-        end = to_day(start) + PERIOD * periods
-        if not 0 < end < SPAN - _MOST_DAYS_ADJUSTED:
-            return set()
-        return {to_date(self._calendar.adjust(end, roll)) for roll in ROLLS}
+    def adjusted(self, day: date) -> dict[str, date]:
+        """Where each way of adjusting dates puts it, with "following" first."""
+        if not 0 < to_day(day) < SPAN - _MOST_DAYS_ADJUSTED:
+            return {}
+        return {roll: to_date(self._calendar.adjust(to_day(day), roll)) for roll in ROLLS}
 
     def future_expiry(self, day: date, months: int) -> date:
         """The expiry of MexDer's series that many months after this day's."""

@@ -17,6 +17,7 @@ from tiie_service.events.topics import PARTS_TOPIC, TOPICS, Topic, topic_plan
 from tiie_service.runtime.publish import publish
 from tiie_service.runtime.topics import (
     DEFAULT_PARTITIONS,
+    check_plan,
     create_topics,
     partition_counts,
     read_records,
@@ -64,8 +65,11 @@ def topics(
                 Topic(topic.name, counts[topic.name], shown),
                 "created" if made[topic.name] else "exists",
             )
+        if overrides and not all(made.values()):
+            say("warning: --set does not change the topics that exist")
 
     if dry_run:
+        check_plan(plan)
         for topic in plan:
             _show(topic, "planned")
     else:
@@ -98,6 +102,7 @@ async def send(settings: Settings, values: Iterable[bytes]) -> int:
 @click.command("publish")
 @options.kafka
 @options.importing
+@options.explain
 def publish_command(**flags: Flags) -> None:
     """Send files' events to the right topics, with the right keys.
 
@@ -105,6 +110,8 @@ def publish_command(**flags: Flags) -> None:
     reported here and sent all the same, so that the rejected topic has a record of it.
     """
     sources = Sources(flags["files"], options.hints_from(flags)).refuse_a_backup()
+    if flags["explain"]:
+        sources.explain()
 
     def values() -> Iterator[bytes]:
         for record in sources.records():

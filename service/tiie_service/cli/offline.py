@@ -41,14 +41,18 @@ def replay_command(**flags: Flags) -> None:
 
 @click.command("import")
 @options.importing
+@options.explain
 def import_command(**flags: Flags) -> None:
     """Turn a desk's files into input events on stdout.
 
-    Reads Valmer's quote files, Banxico SIE exports, tables of fixings, quote sheets and trade
-    blotters, as CSV or xlsx. What was read and what was left out goes to stderr.
+    Reads trade blotters, quote sheets and tables of fixings, and Valmer's, Bloomberg's, Banxico's,
+    the New York Fed's and FRED's files, as CSV, xlsx or xls. What was read and what was left out
+    goes to stderr. Try a new layout with --explain first.
     """
     sources = Sources(flags["files"], options.hints_from(flags), usually_events=False)
     sources.refuse_a_backup()
+    if flags["explain"]:
+        sources.explain()
     sys.stdout.buffer.writelines((record.value or b"") + b"\n" for record in sources.records())
     sys.stdout.buffer.flush()
     sys.exit(1 if sources.faults else 0)

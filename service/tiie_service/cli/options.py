@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import click
 
 from tiie_engine.facade import BUILT_IN
-from tiie_service.files.values import Hints
+from tiie_service.errors import SetupError
+from tiie_service.files.hints import Hints, with_profile
 from tiie_service.reports.table import FORMATS
 from tiie_service.settings import Settings
 
@@ -75,8 +76,46 @@ reading = together(
     ),
     click.option(
         "--index",
-        type=click.Choice(["TIIE28", "FTIIE", "SOFR", "UDI"], case_sensitive=False),
+        type=click.Choice(["TIIE28", "FTIIE", "SOFR", "FEDFUNDS", "UDI"], case_sensitive=False),
         help="For a file that does not name it.",
+    ),
+    click.option(
+        "--column",
+        multiple=True,
+        metavar="HEADER=TERM",
+        help="What a column holds, by its header or its letter. The term meta sets it aside.",
+    ),
+    click.option(
+        "--positive",
+        type=click.Choice(["pay", "receive", "buy", "sell"]),
+        help="Take the side from the notional's sign: a positive one is this.",
+    ),
+    click.option(
+        "--scale",
+        type=click.Choice(["units", "thousands", "millions"]),
+        help="Of amounts whose header gives none.",
+    ),
+    click.option(
+        "--tenors",
+        type=click.Choice(["periods", "days", "months", "years"]),
+        help="What a bare tenor counts.",
+    ),
+    click.option(
+        "--spreads", type=click.Choice(["percent", "bp", "decimal"]), help="The unit of spreads."
+    ),
+    click.option(
+        "--stub",
+        type=click.Choice(["first", "last"]),
+        help="Which period is short, if a maturity is not whole periods from the start.",
+    ),
+    click.option(
+        "--ignore-titles", is_flag=True, help="Take no meaning from titles, notes or sheet names."
+    ),
+    click.option("--no-checks", is_flag=True, help="Take sizes and curves that look implausible."),
+    click.option(
+        "--profile",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        help="A TOML file that keeps these options for a layout.",
     ),
     click.option("--sheet", help="Read only this sheet of a workbook."),
     click.option("--encoding", help="For a file that is not Unicode or Latin-1."),
@@ -88,6 +127,11 @@ importing = together(
     click.option(
         "--history", is_flag=True, help="Take dated quotes as past closes, for initial margin."
     ),
+)
+explain = click.option(
+    "--explain",
+    is_flag=True,
+    help="Only show how each column was read, with the first events and the totals.",
 )
 saving = together(
     click.option(
@@ -108,6 +152,13 @@ def settings_from(flags: Flags, **fixed: object) -> Settings:
 
 
 def hints_from(flags: Flags) -> Hints:
-    given = {field.name: flags[field.name] for field in fields(Hints) if field.name in flags}
-    given["date"] = flags["date"].date() if flags.get("date") else None
-    return Hints(**given)
+    given = {field.name: flags[field.name] for field in fields(Hints) if flags.get(field.name)}
+    if "date" in given:
+        given["date"] = given["date"].date()
+    columns = {}
+    for each in flags.get("column", ()):
+        header, _, term = map(str.strip, each.rpartition("="))
+        if not (header and term):
+            raise SetupError(f"--column {each}: give HEADER=TERM, as in Importe=notional")
+        columns[header] = term
+    return with_profile(flags.get("profile"), given, columns)

@@ -15,9 +15,9 @@ from tiie_service.cli.sources import opened, say
 from tiie_service.errors import SetupError
 from tiie_service.events.decode import decode
 from tiie_service.events.inputs import Trade
+from tiie_service.files.hints import Hints
 from tiie_service.files.imported import Imported
 from tiie_service.files.series import read_hedge_pnl
-from tiie_service.files.values import Hints
 from tiie_service.files.zero_curve import read_zero_curves
 from tiie_service.reports import exports, risk, trades
 from tiie_service.reports.chart import svg

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from io import BufferedReader
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import NoReturn, TypeVar, cast
 
 import click
 import orjson
@@ -15,10 +15,11 @@ from tiie_engine import CurveSet
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
 from tiie_service.files.backup import Backup, is_backup, read_backup
+from tiie_service.files.explain import explanation
+from tiie_service.files.hints import Hints
 from tiie_service.files.imported import Imported
 from tiie_service.files.importer import holds_events, import_file
 from tiie_service.files.lines import json_lines
-from tiie_service.files.values import Hints
 from tiie_service.revaluer.regroup import regrouped, restored
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.settings import Settings
@@ -98,6 +99,15 @@ class Sources:
             raise SetupError(f"{self._start} is a backup, and holds no events: see `tiie restore`")
         return self
 
+    def explain(self) -> NoReturn:
+        """Print how each desk file was read, in place of using it."""
+        for name in self._names:
+            imported = self._imported(name, quietly=True)
+            click.echo(
+                f"{name}: " + "\n".join(explanation(imported) if imported else ["events already"])
+            )
+        sys.exit(1 if self.faults else 0)
+
     def records(self) -> Iterator[Record]:
         # Every desk file is read first, so that one that is refused leaves no partial output.
         imports = {name: self._imported(name) for name in self._names}
@@ -112,7 +122,7 @@ class Sources:
                 with opened(name) as stream:
                     yield from tracked(json_lines(stream, name), f"lines of {name}")
 
-    def _imported(self, name: str) -> Imported | None:
+    def _imported(self, name: str, *, quietly: bool = False) -> Imported | None:
         if is_backup(name):
             raise SetupError(f"{name} is a backup, so it must be the first file")
         # A pipe with a name cannot be opened twice.
@@ -125,7 +135,10 @@ class Sources:
                 track=lambda rows: tracked(rows, f"of {len(rows):,} rows of {name}")
             )
             import_file(stream.read(), self._hints, imported)
-        self.report(name, imported)
+        if quietly:
+            self.faults += len(imported.errors)
+        else:
+            self.report(name, imported)
         return imported
 
     def report(self, name: str, imported: Imported, *, heading: bool = True) -> None:

@@ -9,10 +9,11 @@ from tiie_engine.facade import EARLIEST, LATEST, BankCalendar
 from tiie_service.errors import SetupError
 from tiie_service.files.fixings import add_fixings
 from tiie_service.files.headers import Headed, find_header
+from tiie_service.files.hints import Hints
 from tiie_service.files.imported import Imported
-from tiie_service.files.tables import Row, plain
+from tiie_service.files.tables import Row, Sheet, plain
 from tiie_service.files.tiie_formula import disagreements
-from tiie_service.files.values import CellError, Dates, Hints, Numbers, Rates, is_blank
+from tiie_service.files.values import CellError, Dates, Numbers, Rates, is_blank
 
 _FTIIE, _TARGET = "SF331451", "SF61745"
 _FIXINGS = {"SF43783": "TIIE28", _FTIIE: "FTIIE", "SP68257": "UDI"}
@@ -45,13 +46,13 @@ def sie_json_rows(document: Any) -> list[Row]:
     ]
 
 
-def read_sie(rows: list[Row], hints: Hints, out: Imported) -> bool:
+def read_sie(sheet: Sheet, hints: Hints, out: Imported) -> bool:
     def field_of(title: str) -> str | None:
         if title in ("fecha", "date"):
             return "date"
         return title.upper() if re.fullmatch(r"s[a-z]\d+", title) else None
 
-    table = find_header(rows, field_of, lambda fields: "date" in fields and len(fields) > 1)
+    table = find_header(sheet.rows, field_of, lambda fields: "date" in fields and len(fields) > 1)
     if table is None:
         return False
     series = [name for name in table.columns if name != "date"]

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 from tiie_service.errors import SetupError
 from tiie_service.files.blotter import words
-from tiie_service.files.headers import Headed, by_alias, find_header, scale_in_title
+from tiie_service.files.blotter.amounts import scales_of
+from tiie_service.files.headers import Headed, by_alias, find_header
+from tiie_service.files.hints import Hints
 from tiie_service.files.imported import Imported
-from tiie_service.files.tables import HIDDEN, Row, as_text, read_sheets
-from tiie_service.files.values import CellError, Dates, Hints, Numbers, is_blank
+from tiie_service.files.remarks import Remarks
+from tiie_service.files.tables import HIDDEN, Row, Sheet, as_text, read_sheets
+from tiie_service.files.values import CellError, Dates, Numbers, is_blank
 
 _MARK_COLUMNS = {
     "book": words.COLUMNS["book"],
@@ -61,30 +64,27 @@ def read_marks(data: bytes, hints: Hints, out: Imported) -> list[Mark] | None:
     for name, rows in read_sheets(data, hints.encoding).items():
         if name != hints.sheet and (hints.sheet or name.endswith(HIDDEN)):
             continue
-        if find_header(rows, words.field_of, _gives_terms):
+        if find_header(rows, words.loose_field_of, _gives_terms, hints, twins=True):
             return None
-        if table := find_header(rows, by_alias(_MARK_COLUMNS), {"trade_id", "mark"}.issubset):
-            return _marks(table, hints, out)
+        if table := find_header(
+            rows, by_alias(_MARK_COLUMNS), {"trade_id", "mark"}.issubset, hints
+        ):
+            return _marks(Sheet(name, rows), table, hints, out)
     return None
 
 
 def _gives_terms(fields: set[str]) -> bool:
-    needed = (("side",), words.SIZES, ("start", "maturity", "settles", "traded"))
-    return not any(map(fields.isdisjoint, needed))
+    needed = (words.SIZES, ("start", "maturity", "settles", "traded"))
+    return not any(map(fields.isdisjoint, needed)) and not fields.isdisjoint(("side", *words.RATES))
 
 
-def _marks(table: Headed, hints: Hints, out: Imported) -> list[Mark]:
+def _marks(sheet: Sheet, table: Headed, hints: Hints, out: Imported) -> list[Mark]:
     column, numbers = table.columns["mark"], Numbers(hints, (), table.cells("mark"))
-    if column.unit not in words.SCALES and (title := scale_in_title(table.above)):
-        raise SetupError(
-            f"row {title.number} says that amounts are scaled: put (mdp) or (miles) in the header "
-            f"of {column}"
-        )
 
     def text(row: Row, field: str) -> str:
         return as_text(out.at(row, table.columns[field])) if field in table.columns else ""
 
-    marks, scale = [], words.SCALES.get(column.unit or "", 1)
+    marks, scale = [], scales_of({"mark": column}, Remarks(sheet, table, hints), hints, out)["mark"]
     for row in out.body(table):
         with out.reading(row):
             if not (trade_id := text(row, "trade_id")):

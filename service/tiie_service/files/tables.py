@@ -8,10 +8,10 @@ import unicodedata
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from tiie_service import text
 from tiie_service.errors import SetupError
@@ -36,6 +36,11 @@ class Row:
     @property
     def filled(self) -> list[int]:
         return [column for column, cell in enumerate(self.cells) if cell != ""]
+
+
+class Sheet(NamedTuple):
+    name: str  # empty for a CSV file
+    rows: list[Row]
 
 
 @lru_cache(maxsize=4096)
@@ -144,10 +149,32 @@ def _workbook(data: bytes) -> dict[str, list[Row]]:
                 each.reset_dimensions()  # some writers state them wrongly
             rows = enumerate(zip(sheet.iter_rows(), written.iter_rows(), strict=False), 1)
             name = sheet.title + HIDDEN * (sheet.sheet_state != "visible")
-            sheets[name] = [Row(number, list(map(_cell, *cells))) for number, cells in rows]
+            found = [Row(number, list(map(_cell, *cells))) for number, cells in rows]
+            sheets[name] = _filled_down(found, _merged_ranges(sheet))
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
         raise SetupError(f"it is not a readable xlsx workbook: {error}") from None
     return sheets
+
+
+def _merged_ranges(sheet: Any) -> Iterator[tuple[int, int, int]]:
+    """openpyxl does not read them in its quick mode."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:  # noqa: SLF001
+        for found in re.findall(rb'mergeCell [^>]*ref="([A-Z]+\d+:[A-Z]+\d+)"', source.read()):
+            column, first, _, last = (each or 1 for each in range_boundaries(found.decode()))
+            yield first - 1, last, column - 1
+
+
+def _filled_down(rows: list[Row], merged: Iterable[tuple[int, int, int]]) -> list[Row]:
+    """A merged cell speaks for every row that it spans. Each is its rows' range, and its column."""
+    in_use = [bool(row.filled) for row in rows]
+    for first, stop, column in merged:
+        for k in range(first + 1, min(stop, len(rows))):
+            if in_use[k]:
+                rows[k].cells.extend([""] * (column + 1 - len(rows[k].cells)))
+                rows[k].cells[column] = rows[first][column]
+    return rows
 
 
 def _cell(cell: Any, written: Any) -> Value:
@@ -176,10 +203,13 @@ def _old_workbook(data: bytes) -> dict[str, list[Row]]:
         # Its warnings would otherwise go to stdout, among the events.
         book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
         return {
-            sheet.name + HIDDEN * bool(sheet.visibility): [
-                Row(number, [_old_cell(cell, book) for cell in cells])
-                for number, cells in enumerate(sheet.get_rows(), 1)
-            ]
+            sheet.name + HIDDEN * bool(sheet.visibility): _filled_down(
+                [
+                    Row(number, [_old_cell(cell, book) for cell in cells])
+                    for number, cells in enumerate(sheet.get_rows(), 1)
+                ],
+                (each[:3] for each in sheet.merged_cells),
+            )
             for sheet in book.sheets()
         }
     except Exception as error:  # xlrd raises whatever a damaged file runs it into

@@ -6,12 +6,12 @@ A cell that could be read two ways is settled by the rest of its file or by a fl
 import datetime as dt
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal
 
+from tiie_service.files.hints import Hints
 from tiie_service.files.tables import Value, as_text, plain
 
-_NO_VALUE = {"", "n e", "ne", "n a", "na", "n d", "nd", "null", "none", "nan"}
+_NO_VALUE = {"", "n e", "ne", "n a", "na", "n d", "nd", "null", "none", "nan", "n a n a"}
+_BLOOMBERGS_BLANK = "#N/A N/A"
 MONTHS = {
     name: number
     for names in (
@@ -35,26 +35,11 @@ class AmbiguousError(Exception):
     """The file can be read in two ways. The message names the flag that settles it."""
 
 
-@dataclass(frozen=True, slots=True)
-class Hints:
-    """What the user has said about a file."""
-
-    date: dt.date | None = None
-    dates: Literal["dmy", "mdy"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    rates: Literal["percent", "decimal"] | None = None
-    index: str | None = None
-    book: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-    history: bool = False
-
-
 def is_blank(value: Value) -> bool:
     return (
         isinstance(value, str)
         and not value[:1].isdigit()
-        and value[:1] != "#"
+        and (value[:1] != "#" or value == _BLOOMBERGS_BLANK)
         and plain(value) in _NO_VALUE
     )
 
@@ -64,6 +49,18 @@ def looks_like_a_date(value: Value) -> bool:
         return bool(Dates(Hints(dates="dmy"), ()).read(value))
     except CellError:
         return isinstance(value, str) and _NUMERIC_DATE.fullmatch(value) is not None
+
+
+def is_number(value: Value) -> bool:
+    return isinstance(value, float) or (isinstance(value, str) and _digits(value) is not None)
+
+
+def rough_number(value: Value) -> float | None:
+    """For a cell that is evidence and no term, where either decimal mark will do."""
+    try:
+        return Numbers(Hints(), ()).read(value, small=True) if is_number(value) else None
+    except CellError:
+        return None
 
 
 def _digits(value: str) -> re.Match[str] | None:
@@ -123,8 +120,10 @@ class Numbers:
 class Rates:
     """Reads rates in percent, whichever way the file gives them."""
 
-    def __init__(self, hints: Hints, numbers: Numbers, outright: Iterable[Value]) -> None:
-        self._numbers, self._unit = numbers, hints.rates
+    def __init__(
+        self, hints: Hints, numbers: Numbers, outright: Iterable[Value], *, series: bool = False
+    ) -> None:
+        self._numbers, self._unit, self._spreads = numbers, hints.rates, hints.spreads
         sizes = []
         for cell in set(outright):
             if isinstance(cell, float) or (isinstance(cell, str) and _digits(cell)):
@@ -133,23 +132,27 @@ class Rates:
                 except CellError:
                     continue
         self._in_percent = max(sizes, default=1) >= 1
+        # Dollar rates have been near zero, so a series may have both large and small ones.
+        self._least = 0 if series else 0.25
 
     def read(self, value: Value, unit: str | None = None, *, spread: bool = False) -> float:
         """`unit` is the column's, if its header gives one."""
         if isinstance(value, str) and (points := re.fullmatch(r"(?i)(.*?)\s*(bps?|pbs?)", value)):
             value, unit = points[1], "bp"
+        elif spread and self._spreads:
+            unit = self._spreads
         number = self._numbers.read(value, small=True)
         unit = "percent" if "%" in str(value) else unit or self._unit
         if unit is None and number:
-            if not self._in_percent or (not spread and abs(number) < 0.25):
+            if not self._in_percent or (not spread and abs(number) < self._least):
                 raise AmbiguousError(
                     f"{as_text(value)} may be a percent or a decimal: say which, with --rates "
                     "percent or --rates decimal"
                 )
-            if spread and abs(number) >= 5:
+            if spread and (abs(number) >= 5 or number.is_integer() or abs(number) < 0.005):
                 raise AmbiguousError(
-                    f"the spread {as_text(value)} may be in percent or in basis points: put (bp) "
-                    "or (%) in its header"
+                    f"the spread {as_text(value)} may be in percent or in another unit: put (bp) "
+                    "or (%) in its header, or give --spreads bp, percent or decimal"
                 )
         return round(number * {"decimal": 100, "bp": 0.01}.get(unit or "", 1), 12)
 

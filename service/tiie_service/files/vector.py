@@ -10,9 +10,10 @@ from tiie_service.errors import SetupError
 from tiie_service.files.blotter import words as blotter_words
 from tiie_service.files.government import KINDS, Kind, kind_of_issuer
 from tiie_service.files.headers import Headed, by_alias, find_header, split_unit
+from tiie_service.files.hints import Hints
 from tiie_service.files.imported import Imported, is_footer
-from tiie_service.files.tables import Row, Value, as_text
-from tiie_service.files.values import CellError, Dates, Hints, Numbers, Rates, is_blank
+from tiie_service.files.tables import Row, Sheet, Value, as_text
+from tiie_service.files.values import CellError, Dates, Numbers, Rates, is_blank
 from tiie_service.files.vector_checks import BondRow, fault, implied_udi
 
 _COLUMNS = {
@@ -41,11 +42,11 @@ _QUOTES = {
 _LAGS = (0, 1, 2)  # business days from a vector's date to the day that it is priced for
 
 
-def read_vector(rows: list[Row], hints: Hints, out: Imported) -> bool:
+def read_vector(sheet: Sheet, hints: Hints, out: Imported) -> bool:
     def enough(fields: set[str]) -> bool:
         return {"kind", "series"} <= fields and not fields.isdisjoint(("clean", "dirty", "rate"))
 
-    table = find_header(rows, _field_of, enough)
+    table = find_header(sheet.rows, _field_of, enough, hints)
     if table is None or _lists_holdings(table):
         return False
     if "date" not in table.columns and not hints.date:

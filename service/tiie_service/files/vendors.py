@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from tiie_engine.facade import RATE, SPREAD, instrument
 from tiie_service.files.headers import Column
+from tiie_service.files.hints import Hints
 from tiie_service.files.imported import Imported, LeftOutError, is_footer
 from tiie_service.files.names import read_periods
-from tiie_service.files.tables import Row
+from tiie_service.files.tables import Row, Sheet
 from tiie_service.files.values import (
     MONTHS,
     CellError,
     Dates,
-    Hints,
     Numbers,
     Rates,
     is_blank,
@@ -88,7 +88,8 @@ ORE = Vendor(
 )
 
 
-def read_vendor(rows: list[Row], hints: Hints, out: Imported) -> bool:
+def read_vendor(sheet: Sheet, hints: Hints, out: Imported) -> bool:
+    rows = sheet.rows
     for vendor in (VALMER, ORE):
         for first, row in enumerate(rows[:50]):
             for key in row.filled:
@@ -112,6 +113,8 @@ def _read(vendor: Vendor, rows: list[Row], key: int, hints: Hints, out: Imported
         key=lambda k: (k < key, abs(k - key)),
         default=key + 1,
     )
+    roles = {key: "instrument", value: "mid"} | dict.fromkeys(dated[:1], "date")
+    out.readings += [(out.sheet, Column(k, ""), roles[k]) for k in sorted(roles)]
     numbers = Numbers(hints, (), (row[value] for row in rows))
     rates, dates = Rates(hints, numbers, ()), Dates(hints, (row[k] for row in rows for k in dated))
     for row in out.track(rows):

@@ -6,18 +6,11 @@ from dataclasses import dataclass, field
 
 from tiie_service.errors import SetupError
 from tiie_service.files.headers import Column, Headed, by_alias, find_header
+from tiie_service.files.hints import Hints
 from tiie_service.files.imported import Imported, LeftOutError, is_footer
 from tiie_service.files.names import read_index
 from tiie_service.files.tables import HIDDEN, Row, Value, as_text, plain, read_sheets
-from tiie_service.files.values import (
-    CellError,
-    Dates,
-    Hints,
-    Numbers,
-    Rates,
-    is_blank,
-    looks_like_a_date,
-)
+from tiie_service.files.values import CellError, Dates, Numbers, Rates, is_blank, looks_like_a_date
 
 _field_of = by_alias({"days": "dias,plazo,term,nodo", "zero": "rate,tasa,tasa cero,zero rate,cero"})
 # Valmer's file has no header. Its first column is a tag.

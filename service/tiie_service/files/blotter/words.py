@@ -1,5 +1,7 @@
 """What blotters call their columns and their values, in Spanish and English."""
 
+import re
+
 from tiie_service.events.inputs import TRADE_MODELS
 from tiie_service.files.headers import by_alias
 
@@ -57,7 +59,7 @@ RATES = ("fixed_rate", "rate", "coupon")
 AMOUNTS = ("notional", "usd", "fee", "opening_npv", "price")
 SIZES = ("notional", "contracts", "usd", "titles")
 COUNTS = ("contracts", "titles", "months", "version")
-DATES = ("start", "maturity", "settles", "traded", "fee_date", "as_of")
+DATES = ("start", "maturity", "settles", "traded", "fee_date", "as_of", "first_end")
 # A trade is sound without these, so a misspelt header would go unnoticed.
 OPTIONAL = (
     "book",
@@ -87,39 +89,73 @@ LIVE = (
     "booked",
     "verified",
 )
-ENDED = (
-    "cancelada",
-    "cancelado",
-    "anulada",
-    "vencida",
-    "vencido",
-    "terminada",
-    "baja",
-    "cerrada",
-    "cancelled",
-    "canceled",
-    "void",
-    "matured",
-    "expired",
-    "terminated",
-    "unwound",
-    "closed",
+ENDED = re.compile(
+    r"(cancelad|anulad|vencid|terminad|cerrad|rechazad|eliminad|deshech)[ao]s?|baja|cancell?ed|"
+    r"void(ed)?|matured|expired|terminated|unwound|closed|rejected|deleted"
 )
 PESOS = ("mxn", "mxp", "pesos", "mn", "m n")
+DOLLARS = (
+    "usd",
+    "us",
+    "dolar",
+    "dolares",
+    "dollar",
+    "dollars",
+    "dls",
+    "usd mxn",
+    "usdmxn",
+    "mxn usd",
+)
 UDIS = ("udi", "udis", "mxv")
-SCALES = {"millions": 1e6, "thousands": 1e3}
 
+# "As of" is usually the date of the report, and "Account" is often a ledger's and no netting set.
+EXACT = ("as_of", "account")
+TERMS = (*COLUMNS, "first_end", *EXACT)
+# These are tried only for a file that the usual names do not make whole. Any other file has always
+# had such columns in `meta`, and must give the same events when it is sent again.
+_LOOSER = {
+    "book": "book id,id libro,id cartera,book name,portfolio id,portfolio name,nombre cartera",
+    "trade_id": (
+        "trade no,trade num,deal number,deal no,ticket id,swap id,id swap,no folio,contract id"
+    ),
+    "side": "p r,pay or receive,fixed side,fixed leg direction,pata fija,tipo posicion,b s,c v",
+    "notional": "notl,notional amt,size,face amount,monto base,monto referencia,saldo",
+    "fixed_rate": "fxd rate,fix rate,fixed rate,fixed coupon,swap rate,tasa swap,tasa fija pactada",
+    "start": "start dt,eff date,desde,inicio vigencia,accrual start",
+    "maturity": (
+        "mat date,mty,mty date,maturity dt,vto,fecha vto,venc,hasta,fecha termino,fecha terminacion"
+    ),
+    "traded": "trade dt,fecha pactacion,concertacion",
+}
 field_of = by_alias(COLUMNS)
+loose_field_of = by_alias(
+    {term: f"{names},{_LOOSER.get(term, term)}" for term, names in COLUMNS.items()}
+)
+any_field_of = by_alias({term: COLUMNS.get(term, term) for term in TERMS})
+first_end_of = by_alias(
+    {
+        "first_end": (
+            "primer cupon,fecha primer cupon,fin primer periodo,fin primer cupon,primer corte,"
+            "first coupon,first coupon date,first period end,first period end date,first roll date,"
+            "first regular period start date,stub date,stub end"
+        )
+    }
+)
 CHOICES = {
     "side": by_alias(
         {
             "pay": (
-                "p,payer,pays,paid,pay fixed,paga,pago,pagar,pagador,pagamos,paga fija,pago fija,"
+                "p,payer,pays,paid,pay fixed,paga,pago,pagar,pagador,pagamos,paga fija,"
+                "pago fija,paga fijo,pago fijo,"
+                "fixed payer,pay fix,recibe variable,recibe flotante,receive float,"
+                "receive floating,"
                 "pagadora,paga tasa fija"
             ),
             "receive": (
                 "r,rec,rcv,receiver,receives,receive fixed,recibe,recibo,recibir,receptor,"
-                "recibidor,recibimos,recibe fija,recibo fija,receptora,recibe tasa fija"
+                "recibidor,recibimos,recibe fija,recibo fija,recibe fijo,recibo fijo,"
+                "fixed receiver,rec fixed,paga variable,paga flotante,pay float,pay floating,"
+                "receptora,recibe tasa fija"
             ),
             "buy": "compra,comprador,buyer,long,larga,largo",
             "sell": "venta,vendedor,seller,short,corta,corto",

@@ -11,18 +11,15 @@ from tiie_service.errors import SetupError
 from tiie_service.events.decode import checked
 from tiie_service.events.envelope import Fields
 from tiie_service.events.inputs import Assign, BookEvent, Cancel, Trade, Unwind
-from tiie_service.files.blotter import words
-from tiie_service.files.headers import find_header
+from tiie_service.files.hints import Hints
 from tiie_service.files.imported import Imported
 from tiie_service.files.importer import import_file
 from tiie_service.files.series import read_marks
-from tiie_service.files.tables import HIDDEN, Row, as_text, plain, read_sheets
-from tiie_service.files.values import Hints
+from tiie_service.files.tables import HIDDEN, as_text, read_sheets
 from tiie_service.reports import terms
 
 _NO_BOOK = "default"  # what importing calls the book of a row that names none
 _MADE_ID = re.compile(r"[0-9a-f]{12}-\d+")  # and the id that it makes for one that has none
-_CANCELLED = {"cancelada", "cancelado", "anulada", "cancelled", "canceled", "void"}
 _HOW_WE_VALUE = {"mark", "bond"}  # choices of valuation, and no terms of the deal
 
 
@@ -63,7 +60,7 @@ class Statement:
 
 
 def is_cancelled(status: str) -> bool:
-    return status in _CANCELLED
+    return status.startswith(("cancel", "anulad", "void"))
 
 
 def from_events(
@@ -91,6 +88,9 @@ def from_table(data: bytes, hints: Hints, out: Imported, *, counterparty: bool) 
             raise SetupError(f"{error}. A table of marks needs trade_id and mark") from None
         found = Statement(_lines(out.events, out, counterparty, whole=False))
     found.unread = len(out.errors)
+    found.ended_rows = {
+        (None if counterparty else book, name): status for (book, name), status in out.ended.items()
+    }
     found.unread_sheets = any(why.startswith("on the sheet") for why in out.left_out)
     unread = {int(match[1]) for error in out.errors if (match := re.search(r"row (\d+)", error))}
     unread.update(out.left_out.get("with totals or notes", ()))  # a row cut short can look so
@@ -98,19 +98,6 @@ def from_table(data: bytes, hints: Hints, out: Imported, *, counterparty: bool) 
         if name == hints.sheet or not (hints.sheet or name.endswith(HIDDEN)):
             cells = (cell for row in rows if row.number in unread for cell in row.cells)
             found.on_unread_rows.update(map(as_text, cells))
-            found.ended_rows |= _ended_rows(rows, counterparty) if found.has_terms else {}
-    return found
-
-
-def _ended_rows(rows: list[Row], counterparty: bool) -> dict[tuple[str | None, str], str]:
-    if not (table := find_header(rows, words.field_of, {"side", "status"}.issubset)):
-        return {}
-    found = {}
-    for row in table.rows:
-        cells = {name: as_text(row[column.number]) for name, column in table.columns.items()}
-        if (status := plain(cells["status"])) in words.ENDED:
-            book = None if counterparty else cells.get("book") or None
-            found[book, cells.get("trade_id", "")] = status
     return found
 
 
