@@ -141,14 +141,14 @@ def test_a_faulty_row_gives_its_row_and_column_and_the_rest_are_read(imported, o
             0.1,
         ),
         (
-            "book;id;index;side;notional;rate;start;periods\na;1;FTIIE;pay;1.500;8;2026-03-12;3",
+            "book;id;index;side;notional;rate;start;periods\na;1;FTIIE;pay;150.000;8;2026-03-12;3",
             "row 2, column E",
             ["--decimal", "comma"],
             "notional",
-            1500,
+            150_000,
         ),
         (
-            "book,id,side,notional,rate,start,periods\na,1,pay,1,8,2026-03-12,3",
+            "book,id,side,notional,rate,start,periods\na,1,pay,1000000,8,2026-03-12,3",
             "which index",
             ["--index", "TIIE28"],
             "index",
@@ -343,7 +343,7 @@ ROW = "Folio,Índice,Posición,Nocional,Tasa,Inicio,Plazo\n1,TIIE 28,Paga,100000
 TRAPS = {
     "no notional": (ROW.replace("Nocional", "Tamaño"), 2, "no column for the notional"),
     "days or periods": (ROW.replace(",13", ",364"), 2, "put (días) or (periodos)"),
-    "scaled in the title": ("Cifras en millones de pesos\n" + ROW, 2, "put (mdp) or (miles)"),
+    "scaled, with no word of it": (ROW.replace("1000000", "250"), 2, "--scale"),
     "a spread by another name": (ROW.replace("Plazo", "Plazo,Spread TIIE") + ",0.5", 2, "'spread'"),
     "a spread in the index": (ROW.replace("TIIE 28", "TIIE 28 + 50 pb"), 1, "not a known index"),
     "dollars": (ROW.replace("1000000", "USD 1000000"), 1, "is in pesos"),
@@ -363,7 +363,7 @@ TRAPS = {
         "whose status is ended",
     ),
     "an Excel error": (ROW.replace("Plazo", "Plazo,MTM") + ",#N/A", 1, "'#N/A' is not a number"),
-    "a maturity off its period": (
+    "a maturity a calendar year on": (
         ROW.replace("Plazo", "Vencimiento").replace(",13", ",2027-03-16"),
         1,
         "not 13 periods",

@@ -1,11 +1,8 @@
 """The runbook's procedures on a real broker. Each must end as a run that nobody disturbed."""
 
 import asyncio
-import io
 import json
 import subprocess
-import sys
-import tarfile
 
 import pytest
 
@@ -22,15 +19,14 @@ from tests.kafka.procedures import (
     stops_with,
 )  # fmt: skip
 from tests.support.events import Run, lines, swap
-from tests.support.instance import ROOT, TIIE, Instance, environment, on
+from tests.support.instance import TIIE, Instance, environment, on
 from tests.support.markets import days
 from tests.support.peer import Peer, wait_for
+from tests.support.releases import RELEASE_1, python_of
 from tiie_service.files.backup import read_backup
 from tiie_service.runtime.backups import load
 from tiie_service.settings import Settings
 from tiie_service.transport.kafka import KafkaTransport
-
-RELEASE_1 = "eca1dff"
 
 
 def test_moving_to_another_number_of_partitions(peer, tmp_path):
@@ -155,16 +151,8 @@ def test_undoing_a_day(peer, when):
 
 
 def test_a_rolling_upgrade_from_release_1_needs_no_new_topic(broker, tmp_path):
-    archive = subprocess.run(
-        ["git", "archive", RELEASE_1], cwd=ROOT, capture_output=True, check=False
-    )
-    if archive.returncode:
-        pytest.skip("this checkout lacks the history that has release 1")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path, filter="data")
-    paths = [str(tmp_path / name) for name in ("engine", "service")]
-    code = f"import sys; sys.path[:0] = {paths}; import tiie_service.__main__ as m; m.main()"
-    old, peer = (sys.executable, "-c", code), Peer(broker.address)
+    old = python_of(RELEASE_1, tmp_path, "import tiie_service.__main__ as m; m.main()")
+    peer = Peer(broker.address)
     subprocess.run([*old, "topics"], env=environment(**on(peer)), check=True)
 
     def release_1():
