@@ -102,7 +102,7 @@ def test_rows_that_are_left_out_are_counted(imported):
     ("old", "new", "message"),
     [
         ("1000000", "mucho", "row 2, column E (notional): 'mucho' is not a number"),
-        ("1000000", "-5", "row 2, column E (notional): notional: must be positive"),
+        ("1000000", "-5", "row 2, column E (notional): it is negative"),
         ("1000000", "1,000,000", "row 2, column J: has no header"),
         ("7.875", "N/E", "row 2, column F (fixed_rate): fixed_rate: is missing"),
         ("2011-04-28", "31-Feb-11", "row 2, column G (start): '31-Feb-11' is not a date"),

@@ -54,6 +54,11 @@ def test_a_layout_is_read_rightly_or_asked_about(case):
         ("Situación", "en revisión"),
         ("Gearing", "2"),
         ("Cifras", "miles"),
+        ("Denominación", "Dlls."),
+        ("Nota", "nocional en UDIS"),
+        ("Nota", "TIIE + 35 pb"),
+        ("Nota", "capturada por error"),
+        ("Terminación anticipada", "2026-06-01"),
     ],
 )
 def test_a_column_that_may_change_the_trade_is_asked_about(imported, column, cell):
@@ -190,6 +195,7 @@ def test_a_sheet_of_cancelled_trades_gives_none(imported):
     ("content", "flag"),
     [
         (f"Tasas forward\n{PAR}", "--ignore-titles"),
+        (f"Curva estresada\n{PAR}", "--ignore-titles"),
         (PAR.replace("7.7", "17.7"), "--no-checks"),
         (PAR.replace(",7.", ",0.").replace(",8.", ",1."), "--no-checks"),
     ],
@@ -208,6 +214,41 @@ def test_bloombergs_history_has_dates_under_each_ticker(imported):
         "--history",
     )
     assert events[1]["levels"] == {"TIIE28.IRS.26x1": 7.73, "FTIIE.OIS.13x1": 7.04}
+
+
+def test_bloombergs_sofr_tickers_count_years_and_months(imported):
+    events, _ = imported("Ticker,Mid\nUSOSFR2 Curncy,3.51\nUSOSFR1F Curncy,3.6\nUSOSFRC Curncy,3.7")
+    assert [each["instrument"][9:] for each in events] == ["2Y", "18M", "3M"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Swaps de TIIE 28\nInicio,Plazo,Tasa\nSpot,13x1,7.3\n1Y,26x1,7.7",
+        "Swaps de TIIE 28\nPlazo,Tasa\n13x1,7.3\nOtro mercado\nPlazo,Tasa\n26x1,7.7",
+    ],
+    ids=["a forward start", "a table on another index"],
+)
+def test_a_row_that_may_be_of_another_swap_is_no_quote(imported, content):
+    assert [each["instrument"] for each in imported(content, status=1)[0]] == ["TIIE28.IRS.13x1"]
+
+
+def test_a_side_under_the_floating_legs_title_is_asked_about(imported):
+    groups = "Datos,,Pata variable,Pata fija,,,"
+    assert "fixed leg's" in imported(f"{groups}\n{HEADER}\n{SWAP}", status=2)[1]
+
+
+def test_a_workbook_is_read_as_it_looks(imported):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(HEADER.split(","))
+    styles = ['"$"#,##0', '#,##0.0,," mdp"', '"US$"#,##0', '#,##0" mil"', "[$€-2] #,##0", "0"]
+    for number, style in enumerate(styles, 2):
+        book.active.append([number, "TIIE 28", "Paga", 5e6, 8.6, "2026-03-12", "13x1"])
+        book.active.cell(number, 4).number_format = style
+    for cell in book.active[number]:
+        cell.font = openpyxl.styles.Font(strike=True)
+    book.save(saved)
+    assert [each["trade_id"] for each in imported(saved.getvalue(), status=1)[0]] == ["2", "3"]
 
 
 def test_fed_funds_are_never_sofr(imported):

@@ -27,7 +27,7 @@ def instrument_named(cell: Value) -> str | None:
     if weeks := re.fullmatch(r"USOSFR(\d)Z", code):
         return f"SOFR.OIS.{weeks[1]}W"
     if (sofr := re.fullmatch(r"USOSFR(\d{0,2})([A-K]?)", code)) and code != "USOSFR":
-        return f"SOFR.OIS.{_dozens(sofr[2], sofr[3])}M" if sofr[3] else f"SOFR.OIS.{sofr[2]}Y"
+        return f"SOFR.OIS.{_dozens(sofr[1], sofr[2])}M" if sofr[2] else f"SOFR.OIS.{sofr[1]}Y"
     if found and (fx := re.fullmatch(r"(?:USD)?MXN(ON|TN|\d{1,2}[WMY])?", code)):
         return f"USDMXN.FWD.{fx[1]}" if fx[1] else "USDMXN.SPOT"
     return None

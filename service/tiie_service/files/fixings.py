@@ -9,7 +9,7 @@ from tiie_service.files.headers import Column, Headed, by_alias, find_header
 from tiie_service.files.hints import Hints
 from tiie_service.files.imported import Imported, LeftOutError
 from tiie_service.files.names import OTHER_INDICES, index_in_title, read_fixing_index
-from tiie_service.files.remarks import Remarks
+from tiie_service.files.remarks import NOT_THE_MARKETS, Remarks
 from tiie_service.files.tables import Row, Sheet, plain
 from tiie_service.files.values import (
     AmbiguousError,
@@ -33,7 +33,9 @@ _long_form = by_alias(
 
 _NOT_A_DAYS_FIXING = {
     "means": r"promedios?|averages?|means?|mensual(es)?|monthly|semanal(es)?|weekly",
-    "an index or a percentile": r"compuest[ao]s?|compounded|percentile?s?|term sofr",
+    "an index or a percentile": r"compuest[ao]s?|compounded|percentile?s?",
+    "a term rate": r"term sofr",
+    "rates that were never published": NOT_THE_MARKETS,
     "swap rates": r"swaps?|irs|ois|forwards?|futuros?|futures?",
 }
 _INDICES = ("TIIE28", "FTIIE", "SOFR", "FEDFUNDS", "UDI")

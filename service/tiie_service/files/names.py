@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from tiie_service.files.headers import Column, split_unit
+from tiie_service.files.headers import Column, is_unit, split_unit
 from tiie_service.files.hints import Hints
 from tiie_service.files.tables import Value, as_text, plain
 from tiie_service.files.values import AmbiguousError, CellError
@@ -41,8 +41,7 @@ _INDICES = {
 }
 OTHER_INDICES = (
     r"tiie ?(a |de )?(91|182)d?|sofr|libor|fed(eral)? funds|effr|obfr|[tb]gcr|euribor|estr|"
-    r"sonia|cdi|"
-    r"udis?|cetes?|fondeo (bancario|gubernamental)"
+    r"sonia|cdi|ibr|icp|camara|corra|tona|saron|udis?|cetes?|fondeo (bancario|gubernamental)"
 )
 _IN_MONTHS = re.compile(r"(\d{1,3}) ?[mM]")
 _COUNTS_PERIODS = ("periods", "periodos", "cupones")
@@ -98,6 +97,8 @@ class Tenors:
 
     def __init__(self, column: Column | None, cells: Iterable[Value], hints: Hints) -> None:
         title, unit = split_unit(column.title) if column else ("", None)
+        if title not in _COUNTS_PERIODS and is_unit(title):
+            unit = split_unit(f"term {title}")[1]
         written = [_without_decimals(cell) for cell in cells]
         bare = {int(each) for each in written if each.isdecimal() and len(each) < 6}
         told = {"periods": "x1"}.get(hints.tenors or "", hints.tenors)

@@ -23,8 +23,8 @@ from tiie_service.files.names import (
     read_fixing_index,
     read_index,
 )
-from tiie_service.files.remarks import Remark, Remarks
-from tiie_service.files.tables import Row, Sheet, Value, as_text
+from tiie_service.files.remarks import NOT_THE_MARKETS, Remark, Remarks
+from tiie_service.files.tables import Row, Sheet, Value, as_text, plain
 from tiie_service.files.values import CellError, Dates, is_blank, is_number
 
 _SIDES = ("bid", "ask", "mid")
@@ -43,7 +43,10 @@ _COLUMNS = {
 }
 # Tried only if the usual names find no table, so that a sheet that has both reads as it always has.
 _LOOSER = {
-    "instrument": "tickers,tenors,plazos,security,securities,bbg ticker,bloomberg,period,periodo",
+    "instrument": (
+        "tickers,tenors,plazos,security,securities,bbg ticker,bloomberg,period,periodo,dias,days,"
+        "meses,months,anos,years"
+    ),
     "bid": "px bid",
     "ask": "px ask",
     "mid": (
@@ -64,9 +67,12 @@ _KINDS = {
     "changes": r"cambios|variacion(es)?|changes?|chg",
     "volatilities": r"vols?|volatilidad(es)?|volatilit\w+|caps?|floors?|swaptions?",
     "bonds or futures": r"bonos?|bonds?|gubernamental(es)?|government|futuros?|futures?|real(es)?",
+    "rates that are not the market's": NOT_THE_MARKETS,
     "another index": OTHER_INDICES,
     "another currency": r"usd|dolar(es)?|dollars?|eur|euros?",
 }
+_A_START = re.compile(r".*\b(inicio|arranque|start|fwd|forward)\b.*")
+_STARTS_LATER = re.compile(r"[1-9]\d* ?([wmyal]|x1|anos?|years?|meses|months?)|.*\bimm.*")
 _OF_COLLATERAL = re.compile(
     r"(?i)(co?ll?ateral\w*|csa|desc(uento|ontad\w+)|discount\w*)\W+(\w+\W+)?(usd|sofr|"
     r"d[oó]lares)|(usd|sofr)\W+(co?ll?ateral|csa|discount\w*)"
@@ -312,9 +318,14 @@ class _RowReader:
                     f"{remark}, which may mean {kind}. If they are par swap rates, give "
                     "--ignore-titles"
                 )
+        if len(section) > 1 and not is_own and remarks.index_for(row) and not self._hints.index:
+            return f"{section[0]}, which begins a table on no known index. Give its --index"
         for column in self._judged:
             cell = row[column.number]
-            if isinstance(cell, str) and (kind := _doubt(Remark("", cell))):
+            later = _A_START.fullmatch(plain(column.title)) and _STARTS_LATER.fullmatch(plain(cell))
+            if isinstance(cell, str) and (
+                kind := "a forward start" if later else _doubt(Remark("", cell))
+            ):
                 return (
                     f"{column} says {cell[:40]!r}, which may mean {kind}. If it does not, give "
                     f"--column '{column.title}=meta'"

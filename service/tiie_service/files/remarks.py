@@ -19,7 +19,11 @@ _SAYS_A_SCALE = {
     "billions": r"miles de millones|mmdp|billions?|bn",
     "millions": r"mill?ones|millions?|mdp|mdd|(?<!dd )mm(?! (dd|yy|aa))|mio|mln|mxn m",
     "thousands": r"miles|thousands?|(?<!\d )000s?|mxn k",
+    "another scale": r"ceros|zeros (are )?omitted|cientos|hundreds",
 }
+NOT_THE_MARKETS = (
+    r"estres\w*|stress\w*|escenarios?|scenarios?|shock\w*|pronostic\w+|forecasts?|simula\w+"
+)
 # What follows one of these is what the sheet does not hold.
 _DENIAL = re.compile(
     r"\b(sin|excluy\w+|no (se )?incluy\w+|excepto|salvo|exclud\w+|excl|ex|except|without|"

@@ -29,6 +29,7 @@ _LAST_SERIAL_DATE = 110_000  # in 2201: a larger number is no date, whatever its
 class Row:
     number: int
     cells: list[Value]
+    struck_out: bool = False
 
     def __getitem__(self, column: int) -> Value:
         return self.cells[column] if column < len(self.cells) else ""
@@ -36,6 +37,12 @@ class Row:
     @property
     def filled(self) -> list[int]:
         return [column for column, cell in enumerate(self.cells) if cell != ""]
+
+
+class Labelled(float):
+    """A number whose format shows words beside it, such as US$ or miles."""
+
+    label = ""
 
 
 class Sheet(NamedTuple):
@@ -149,11 +156,17 @@ def _workbook(data: bytes) -> dict[str, list[Row]]:
                 each.reset_dimensions()  # some writers state them wrongly
             rows = enumerate(zip(sheet.iter_rows(), written.iter_rows(), strict=False), 1)
             name = sheet.title + HIDDEN * (sheet.sheet_state != "visible")
-            found = [Row(number, list(map(_cell, *cells))) for number, cells in rows]
+            found = [
+                Row(k, list(map(_cell, *cells)), _is_struck_out(cells[0])) for k, cells in rows
+            ]
             sheets[name] = _filled_down(found, _merged_ranges(sheet))
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
         raise SetupError(f"it is not a readable xlsx workbook: {error}") from None
     return sheets
+
+
+def _is_struck_out(cells: Iterable[Any]) -> bool:
+    return all(cell.font and cell.font.strike for cell in cells if cell.value is not None)
 
 
 def _merged_ranges(sheet: Any) -> Iterator[tuple[int, int, int]]:
@@ -193,7 +206,23 @@ def _cell(cell: Any, written: Any) -> Value:
 def _number(value: float, style: str) -> Value:
     # A true percent format shows 0.07875 as 7.875%; a quoted or escaped sign is only a label.
     scaled = "%" in re.sub(r'"[^"]*"|\\.', "", style)
-    return f"{value * 100:.10f}%" if scaled else float(value)
+    if scaled:
+        return f"{value * 100:.10f}%"
+    if not (label := _label(style)):
+        return float(value)
+    number = Labelled(value)
+    number.label = label
+    return number
+
+
+@lru_cache(maxsize=256)
+def _label(style: str) -> str:
+    """A comma after the digits shows a whole number in thousands, so its label means nothing."""
+    positive = style.partition(";")[0]
+    if re.search(r"[0#],+(?![0#,])", positive):
+        return ""
+    words = re.findall(r'"([^"]*)"|\\(.)|\[\$([^-\]]*)', positive)
+    return "EUR" if "€" in style else "".join(map("".join, words)).strip(" $")
 
 
 def _old_workbook(data: bytes) -> dict[str, list[Row]]:

@@ -11,6 +11,7 @@ from tiie_service.files.tables import plain
 from tiie_service.files.values import AmbiguousError, CellError
 
 _ASK = "give --scale units, thousands or millions, or put (mdp) or (miles) in each amount's header"
+_LEAST = SCALES | {"billions": 1e9, "another scale": 100}  # that each scale may stand for
 _COLUMNS_NAMED = {
     "notional": r"nocional(es)?|notionals?|nominal(es)?",
     "opening_npv": r"mtm|npv|vpn|valuacion(es)?|valor de mercado|market values?",
@@ -31,7 +32,7 @@ def scales_of(
         stated = column.unit if column.unit in SCALES else hints.scale
         about = [r for r in remarks.everywhere if r.scale and _is_about(r, name)]
         if name == "notional":  # a total in millions says nothing of notionals that are whole
-            too_large = [r for r in about if largest * SCALES.get(r.scale or "", 1e9) >= 1e12]
+            too_large = [r for r in about if largest * _LEAST[r.scale or ""] >= 1e12]
             about = [each for each in about if each not in too_large]
             if too_large and not (about or stated):
                 out.notes.append(f"{column} is too large to be scaled, although {too_large[0]}")

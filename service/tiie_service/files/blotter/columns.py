@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from tiie_service.errors import SetupError
 from tiie_service.files.blotter import words
+from tiie_service.files.blotter.evidence import is_of_the_floating_leg
 from tiie_service.files.blotter.listed import is_future_term
 from tiie_service.files.headers import (
     Column,
@@ -61,6 +62,12 @@ def check_columns(table: Headed, hints: Hints, out: Imported) -> None:
     if is_summary:
         raise NotWholeError(
             f"{place}: this blotter has no dates: name them with --column HEADER=start"
+        )
+    side = table.columns.get("side")
+    if side and side not in table.mapped and is_of_the_floating_leg(side):
+        raise SetupError(
+            f"{place}: {side} stands under {side.group!r}, and a side is the fixed leg's. Write "
+            f"each as 'paga variable' or 'recibe variable', and give --column '{side.title}=side'"
         )
     for title, term in hints.columns.items():
         if term != META and (name := words.any_field_of(plain(term))) and name not in fields:
@@ -133,7 +140,11 @@ def _near_miss(column: Column, table: Headed) -> str | None:
     }
     title = split_unit(column.title)[0]
     close = difflib.get_close_matches(title, absent, 1, 0.82)
-    close += [word for word in title.split() if absent.get(word) == "spread"]
+    close += [
+        word
+        for word in title.split()
+        if absent.get(word) == "spread" or word == "upfront" in absent
+    ]
     cells = {row[column.number] for row in table.rows if not is_blank(row[column.number])}
     numbers = set(map(rough_number, cells))
     if not close or title in _HARMLESS or numbers <= {0.0}:

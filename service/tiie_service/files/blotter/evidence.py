@@ -8,47 +8,51 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 
+from tiie_engine import InputError
 from tiie_service.events.envelope import Fields
 from tiie_service.files.blotter import words
 from tiie_service.files.headers import Column, Headed, split_unit
 from tiie_service.files.imported import Imported
 from tiie_service.files.names import OTHER_INDICES, read_index
 from tiie_service.files.remarks import Remark
-from tiie_service.files.tables import Row, Value, as_text, plain
+from tiie_service.files.tables import Labelled, Row, Value, as_text, plain
 from tiie_service.files.values import CellError, is_blank, looks_like_a_date, rough_number
 
+_HAVE_THE_LAST_WORD = {"index", "product", "status", "currency", "roll", "spread"}  # as columns
 _SWAPS = ("swap", "mexder_swap")
 _NO = r"no?|false|falso|0|none|ningun[oa]|sin .*|bullet"
 _OTHER_CURRENCIES = r"eur|euros?|gbp|jpy|yen(es)?|chf|cad|brl|cny|cnh|aud|clp|cop|pen"
-_DOLLARS = r"usd|dolar(es)?|dollars?|dls|mdd"
+_DOLLARS = r"usd|dolar(es)?|dollars?|dll?s|mdd"
 _CONVENTIONS = {
     "another frequency": r"trimestral(es)?|semestral(es)?|quarterly|semi ?annual(ly)?|semianual|"
     r"(cada|every) (?!28|4 )\d+|(91|182) ?d(ias|ays)?|zero coupon|cupon cero",
     "another day count": r"30e? 360|act(ual)? (365f?|act(ual)?)|base 365|bus 252",
-    "a notional that changes": r"amorti[zs](able|ables|ing|ante)|accreting",
+    "a notional that changes": r"amorti[zs](an?|es|ables?|ing|ante)|accreting",
 }
 _NO_PRODUCT_OF_OURS = (
     r"caps?|floors?|collars?|swaptions?|opcion(es)?|options?|ccs|xccy|cross ?currency|basis|ndfs?|"
-    r"udi swaps?|swaps? udis?|reportos?|repos?|callable|cancell?able|cds|trs"
+    r"udi swaps?|swaps? udis?|reportos?|repos?|callable|cancell?able|cds|trs|con (piso|techo)"
 )
 _ENDED = (
-    r"(cancelad|anulad|vencid|terminad|rechazad)[ao]s?|cancell?ed|void|unwound|terminated|matured|"
-    r"expired|rejected|deleted"
+    r"(cancelad|anulad|vencid|terminad|rechazad|eliminad|deshech)[ao]s?|bajas|cancell?ed|void|"
+    r"unwound|terminated|matured|expired|rejected|deleted"
 )
 _NOT_REAL = r"simulad[ao]s?|simulacion|what if|hipotetic[ao]s?|propuestas?|drafts?|borrador"
+_A_MISTAKE = r"por error|in error|no (considerar|usar)|do not use|duplicad[ao]|duplicate"
+_PLUS_A_SPREAD = re.compile(r"(?i)(tiie|fondeo)\w*( ?28)? ?(\+ ?\d|- ?[\d.]+ ?(%|pb|bp))")
 
 # By what a header is about: the pattern of such headers, and of the cells that change nothing.
 _HEADERS = {
     "status": (
         r"(situacion|estado|estatus|status|state|condicion)( (de |del )?(la )?(operacion|"
         r"trade|deal|contrato))?|(trade|deal) (status|state)",
-        "|".join(words.LIVE[1:])
-        + (
-            r"|activ[ao]s|vigentes|new|nuev[ao]|amended|modificad[ao]|ok|done|cleared|validad[ao]|"
-            r"validated|executed|ejecutad[ao]|confirmado|abierto|[avy1]"
-        ),
+        words.LIVE.pattern + "|[avy1]",
     ),
-    "ending": (r".*\b(cancel|anul|unwind|unwound|void)\w*.*|baja|fecha (de )?baja", _NO),
+    "ending": (
+        r".*\b(cancel|anul|unwind|unwound|void|terminacion anticipada|early terminat)\w*.*|"
+        r"(fecha (de )?)?baja",
+        _NO,
+    ),
     "life": (r"vigente|activ[aoe]|live|viv[ao]", r"si?|y(es)?|true|verdadero|1|x"),
     "scale": (
         r"escala|scale|unidad(es)?|units?|cifras",
@@ -84,16 +88,29 @@ _SWAP_HEADERS = {
         r"gearing|multiplicador|multiplier|apalancamiento|leverage",
         r"1( 0+)?|100( pct)?",
     ),
+    "currency": (
+        r"denominacion|denomination|(moneda|divisa) (del? )?nocional",
+        "|".join(words.PESOS),
+    ),
+    "roll": (
+        r".*\b(inhabil(es)?|business day|bdc)\b.*",
+        r"following|siguiente|f|dia habil siguiente",
+    ),
     "stub": (r".*\b(stub|irregular)\b.*", _NO),
     "leg": (r"pata|leg|pierna|tramo", r"fij[ao]|fixed|fix|1|paga|recibe|pay|receive"),
 }
 # Whatever stands in such a column is a name, or is about something else than the trade's terms.
 _NAMES = re.compile(
     r".*\b(contraparte|counterparty|cpty|ctpty|cliente|client|customer|trader|operador|"
-    r"usuario|user|"
-    r"broker|corredor|estrategia|strategy|colateral|collateral|csa|descuento|discount|reporte|"
-    r"reporting|cubiert[ao]|hedged|banco|entidad|entity|cuenta|account|valuacion|pnl)\b.*"
+    r"usuario|user|broker|corredor|estrategia|strategy|colateral|collateral|csa|descuento|discount|"
+    r"reporte|reporting|cubiert[ao]|hedged|banco|entidad|entity|cuenta|account|valuacion|pnl)\b.*"
 )
+_SET_ASIDE = "If it changes nothing, give --column '{}=meta'"
+_REMEDIES = {
+    "status": "Correct the cell, since --column '{}=meta' would book its ended trades too",
+    "scale": "If all rows have it, give --scale and --column '{}=meta'",
+    "roll": "Give --column '{}=roll'",
+}
 _FIXED, _FLOATING = (
     re.compile(r"(pata |tasa )?(fij[ao]|fix(ed)?)( leg)?"),
     re.compile(r"(pata |tasa )?(variable|flotante|float(ing)?|flt)( leg)?"),
@@ -105,8 +122,8 @@ class EndedError(Exception):
 
 
 class Evidence:
-    def __init__(self, table: Headed, out: Imported) -> None:
-        self._table, self._out = table, out
+    def __init__(self, table: Headed, out: Imported, *, scale_is_told: bool) -> None:
+        self._table, self._out, self._scale_is_told = table, out, scale_is_told
         self._judged = [
             (column, title)
             for column in table.unknown
@@ -120,6 +137,8 @@ class Evidence:
             cell = plain(row[column.number])
             if re.fullmatch(_HEADERS["status"][0], title) and words.ENDED.fullmatch(cell):
                 raise EndedError(cell)
+            if re.fullmatch(_HEADERS["life"][0], title) and re.fullmatch("no?|false|falso|0", cell):
+                raise EndedError(f"not {title}")
 
     def check(self, given: Fields, row: Row, used: list[Column]) -> None:
         """`given` are the row's terms, and `used` the unknown columns that gave some of them."""
@@ -127,18 +146,29 @@ class Evidence:
             self._out.column = column
             raise CellError("a row for each leg cannot be read: give each swap one row")
         product = given["product"]
-        # Where the blotter has a column for something, that column has the last word.
-        named = frozenset(self._table.columns.keys() & {"index", "product", "status", "currency"})
+        self._check_looks(product, row)
+        named = frozenset(self._table.columns.keys() & _HAVE_THE_LAST_WORD)
         for column, title in self._judged:
             cell = row[column.number]
             if column in used or is_blank(cell):
                 continue
             if doubt := _doubt(title, cell, product, given.get("index"), named):
                 self._out.column = column
-                raise CellError(
-                    f"{as_text(cell)[:40]!r} {doubt}. If it changes nothing, give --column "
-                    f"'{column.title}=meta'"
-                )
+                remedy = _REMEDIES.get(doubt.split("trade's ")[-1], _SET_ASIDE)
+                raise CellError(f"{as_text(cell)[:40]!r} {doubt}. {remedy.format(column.title)}")
+
+    def _check_looks(self, product: str, row: Row) -> None:
+        """What a workbook shows, and its cells do not hold."""
+        columns = self._table.columns
+        if row.struck_out:
+            raise InputError("it is struck out: delete it, or take the line off")
+        if (column := columns.get("notional")) and isinstance(cell := row[column.number], Labelled):
+            label, self._out.column = Remark("", cell.label), column
+            ours = "" if product == "fx_forward" else f"|us|{_DOLLARS}"
+            if any(label.says({"currency": _OTHER_CURRENCIES + ours})):
+                raise CellError(f"its format shows it in {cell.label!r}")
+            if (label.scale or plain(cell.label) in ("mil", "k", "m")) and not self._scale_is_told:
+                raise CellError(f"its format shows it with {cell.label!r}: give --scale")
 
     def _rows_that_are_legs(self) -> Iterator[tuple[int, Column]]:
         """Two rows in turn with one start and size, of which one is fixed and the other floats."""
@@ -154,6 +184,10 @@ class Evidence:
                 sizes = [[as_text(row[n]).lstrip("-") for n in same] for row in pair]
                 if both and sizes[0] == sizes[1]:
                     yield from ((one.number, column), (other.number, column))
+
+
+def is_of_the_floating_leg(column: Column) -> bool:
+    return _FLOATING.fullmatch(plain(column.group)) is not None
 
 
 def status_in(remark: Remark) -> str | None:
@@ -206,11 +240,15 @@ def _doubt(
         return f"names another product than a {product}"
     if index and "index" not in named and read_index(cell) not in (None, index):
         return f"names another index than {index}"
+    if is_swap and "spread" not in named and _PLUS_A_SPREAD.search(as_text(cell)):
+        return "speaks of a spread"
     kinds = {"a trade that has ended": _ENDED, "another product": _NO_PRODUCT_OF_OURS}
+    kinds["a mistake"] = _A_MISTAKE
     kinds |= _CONVENTIONS if is_swap else {}
-    if "currency" not in named:  # the whole cell, or a pair
-        ours = "" if product == "fx_forward" else "|usd|dolares"
-        kinds["another currency"] = rf"^({_OTHER_CURRENCIES}{ours})( ?mxn)?$"
+    if "currency" not in named:  # the whole cell, a pair, or said of the notional
+        ours = {"fx_forward": "", "udibono": f"|{_DOLLARS}"}.get(product, f"|udis|{_DOLLARS}")
+        others, subject = f"({_OTHER_CURRENCIES}{ours})", r"nocional|notional|monto|denomina\w+"
+        kinds["another currency"] = rf"^{others}( ?mxn)?$|({subject}) [ei]n {others}"
     if "index" not in named and is_swap:
         kinds["another index"] = rf"^({OTHER_INDICES})( \w+)?$"
     kinds["a scale"] = r"^(miles|millones|thousands|millions|mdp)( de pesos)?$"

@@ -79,10 +79,9 @@ def read_blotter(sheet: Sheet, hints: Hints, out: Imported) -> bool:
 class _RowReader:
     def __init__(self, table: Headed, remarks: Remarks, hints: Hints, out: Imported) -> None:
         self._table, self._remarks, self._hints, self._out = table, remarks, hints, out
-        self._evidence, (self._first_end, self._coupon) = (
-            Evidence(table, out),
-            schedule_columns(table),
-        )
+        stated = "notional" in table.columns and table.columns["notional"].unit in SCALES
+        self._evidence = Evidence(table, out, scale_is_told=bool(hints.scale or stated))
+        self._first_end, self._coupon = schedule_columns(table)
         self._numbers = Numbers(
             hints, table.cells(*words.RATES, "spread"), table.cells(*words.AMOUNTS, *words.COUNTS)
         )
@@ -181,7 +180,7 @@ class _RowReader:
     def _check_status(self, row: Row) -> None:
         if words.ENDED.fullmatch(status := plain(self._text(row, "status"))):
             raise EndedError(status)
-        if status not in words.LIVE:
+        if not words.LIVE.fullmatch(status):
             self._out.column = self._table.columns["status"]
             raise CellError(
                 f"{status!r} is neither a live status, such as vigente, nor an ended one"
@@ -204,6 +203,9 @@ class _RowReader:
     def _take_side_from_sign(self, given: Fields) -> None:
         size = next((name for name in words.SIZES if name in given), None)
         if not (size and (positive := self._hints.positive)):
+            if size and given[size] < 0:
+                self._out.column = self._table.columns[size]
+                raise CellError("it is negative: if its sign gives the side, give --positive")
             return
         side = positive if given[size] > 0 else _OPPOSITE[positive]
         # Beside a column for the side, sizes may all be positive.

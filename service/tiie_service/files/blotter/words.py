@@ -72,22 +72,10 @@ OPTIONAL = (
     "opening_npv",
     "currency",
 )
-LIVE = (
-    "",
-    "vigente",
-    "viva",
-    "vivo",
-    "activa",
-    "activo",
-    "abierta",
-    "confirmada",
-    "alta",
-    "live",
-    "active",
-    "open",
-    "confirmed",
-    "booked",
-    "verified",
+LIVE = re.compile(
+    r"|vigentes?|(viv|activ|abiert|confirmad|registrad|pactad|validad|ejecutad|modificad|nuev)[ao]s?|"
+    r"alta|live|active|open|confirmed|booked|verified|cleared|affirmed|matched|done|executed|"
+    r"amended|new|validated|ok"
 )
 ENDED = re.compile(
     r"(cancelad|anulad|vencid|terminad|cerrad|rechazad|eliminad|deshech)[ao]s?|baja|cancell?ed|"
@@ -149,13 +137,13 @@ CHOICES = {
                 "pago fija,paga fijo,pago fijo,"
                 "fixed payer,pay fix,recibe variable,recibe flotante,receive float,"
                 "receive floating,"
-                "pagadora,paga tasa fija"
+                "pagadora,paga tasa fija,pagamos fija,recibimos variable,recibe tiie"
             ),
             "receive": (
                 "r,rec,rcv,receiver,receives,receive fixed,recibe,recibo,recibir,receptor,"
                 "recibidor,recibimos,recibe fija,recibo fija,recibe fijo,recibo fijo,"
                 "fixed receiver,rec fixed,paga variable,paga flotante,pay float,pay floating,"
-                "receptora,recibe tasa fija"
+                "receptora,recibe tasa fija,recibimos fija,pagamos variable,paga tiie"
             ),
             "buy": "compra,comprador,buyer,long,larga,largo",
             "sell": "venta,vendedor,seller,short,corta,corto",
