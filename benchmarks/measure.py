@@ -18,7 +18,7 @@ def median_seconds(work: Callable[[int], object], repeats: int) -> float:
     return statistics.median(times)
 
 
-def peak_memory(pid: int) -> float:
+def peak_memory(pid: int | str) -> float:
     """In bytes, where the system keeps count."""
     status = Path(f"/proc/{pid}/status")
     return (

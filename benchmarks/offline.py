@@ -284,10 +284,6 @@ def scaling(largest: int) -> Iterator[Result]:
 
 
 def other_shapes(count: int) -> Iterator[Result]:
-    desk = Desk(count // 10, books=1000)
-    yield Result(
-        f"tick to book P&L, 1,000 books of {desk.count // 1000} swaps", book_tick(desk, 300)[0], "s"
-    )
     opening, ticks = _mixed_book("cme", count // 5)
     mixed, _ = through_replay("cme", opening, ticks, "--only", "book_pnl,rejected")
     yield Result(f"tick to book P&L, {count // 5:,} mixed trades on `cme`", mixed, "s")

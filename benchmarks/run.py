@@ -10,7 +10,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the service sets it
 
 
-from benchmarks import margin, offline, on_kafka, sizes
+from benchmarks import margin, offline, on_kafka, sizes, whole_day
 from benchmarks.book import Desk
 from benchmarks.chart import draw
 from benchmarks.measure import Result
@@ -22,6 +22,10 @@ PARTS = (
     "splines",
     "scaling",
     "shapes",
+    "mornings",
+    "terms",
+    "wide",
+    "help",
     "margin",
     "latency",
     "instances",
@@ -44,6 +48,14 @@ def _results(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
         yield from offline.scaling(10 * swaps)
     if "shapes" in parts:
         yield from offline.other_shapes(swaps)
+    if "mornings" in parts:
+        yield from whole_day.mornings(Desk(10 * swaps))
+    if "terms" in parts:
+        yield from whole_day.other_swaps(swaps // 2)
+    if "wide" in parts:
+        yield from whole_day.wide_desks(swaps)
+    if "help" in parts:
+        yield from whole_day.help_screen()
     if "margin" in parts:
         yield from margin.cost(swaps)
     yield from _results_on_kafka(parts, swaps, seconds)
