@@ -41,6 +41,12 @@ def table(dtype: DTypeLike, length: int, **columns: object) -> Table:
     return records
 
 
+def runs(firsts: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """Runs of consecutive numbers, laid end to end: each entry's run, and its number."""
+    whose = np.repeat(np.arange(len(counts)), counts)
+    return whose, np.arange(len(whose)) + (firsts - np.cumsum(counts) + counts)[whose]
+
+
 class Columns:
     """The base of dataclasses whose fields are arrays with one entry a row, or other `Columns`.
 

@@ -28,7 +28,7 @@ from tiie_engine.portfolio.standing import OfficialClose, Standing, standing
 from tiie_engine.portfolio.suspects import Suspects
 from tiie_engine.trades.store import TradeLimits, TradeStore
 
-_BATCH = 100_000  # trades valued at once, which bounds the memory that it takes
+_BATCH = 10_000  # trades valued at once, which bounds the memory that it takes
 
 
 @dataclass(frozen=True, slots=True)

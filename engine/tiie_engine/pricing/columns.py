@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiie_engine.arrays import Growing, Ints, Table, table
+from tiie_engine.arrays import Floats, Growing, Ints, Table, runs, table
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import FOREVER, PERIOD
+from tiie_engine.dates.schedules import Schedule, schedule_28d
 from tiie_engine.errors import NOT_A_TRADES_FAULT
 from tiie_engine.market.conventions import BONDES, INDICES, UDI, Conventions
 from tiie_engine.market.currencies import CURRENCIES
@@ -39,8 +40,9 @@ KINDS: list[tuple[str, str | None]] = [(currency, None) for currency in CURRENCI
 KINDS += [(index.currency, index.name) for index in INDICES.values()]
 KINDS += [("MXN", BONDES), ("MXN", UDI)]
 _STYLE = {style: k for k, style in enumerate(STYLES)}
+LEVEL = -1  # for a swap whose notional does not change
 
-# In each table `row` is the trade, and `after` and `until` are those of the span.
+# Each table is in the order of `row`, which is the trade. `after` and `until` are the span's.
 SWAP = np.dtype(
     [
         ("row", "i4"),
@@ -49,10 +51,12 @@ SWAP = np.dtype(
         ("periods", "i4"),
         ("notional", "f8"),  # positive if the book receives the floating leg
         ("rate", "f8"),  # the fixed rate less the spread
+        ("amounts", "i4"),  # a place in `amounts`, or LEVEL
         ("after", "i4"),
         ("until", "i4"),
     ]
 )
+_STUB = np.dtype([*SWAP.descr, ("end", "i4")])  # a swap of one period, which ends then
 FLOW = np.dtype(
     [
         ("row", "i4"),
@@ -89,8 +93,9 @@ class TradeColumns:
     swaps: Table
     flows: Table
     holdings: Table
-    securities: list[Security]
     upfront: Table  # flows again: those paid to enter the part of each trade that is still held
+    securities: list[Security]
+    amounts: list[tuple[float, ...]]  # of swaps that amortise, by period
     # By row, what a trade's terms raised. Such a row is empty, and must count as unpriced.
     faults: dict[int, Exception]
 
@@ -115,8 +120,39 @@ class TradeColumns:
         if faults:
             tables = [each[~np.isin(each["row"], list(faults))] for each in tables]
         swaps, flows, holdings, upfront = tables
-        securities = list(resolver.securities)
-        return TradeColumns(conventions, count, swaps, flows, holdings, securities, upfront, faults)
+        shared = list(resolver.securities), resolver.amounts
+        return TradeColumns(conventions, count, swaps, flows, holdings, upfront, *shared, faults)
+
+    def take(self, rows: Ints) -> "TradeColumns":
+        """Those trades, numbered from zero. `rows` must be in order."""
+        swaps, flows, holdings, upfront = (
+            _entries_of(each, rows)
+            for each in (self.swaps, self.flows, self.holdings, self.upfront)
+        )
+        held, holdings["security"] = np.unique(holdings["security"], return_inverse=True)
+        stepped = np.flatnonzero(swaps["amounts"] != LEVEL)
+        amounts = [self.amounts[k] for k in swaps["amounts"][stepped].tolist()]
+        swaps["amounts"][stepped] = np.arange(len(stepped))
+        faulty = np.flatnonzero(np.isin(rows, list(self.faults))).tolist()
+        return TradeColumns(
+            self.conventions,
+            len(rows),
+            swaps,
+            flows,
+            holdings,
+            upfront,
+            [self.securities[k] for k in held.tolist()],
+            amounts,
+            {k: self.faults[int(rows[k])] for k in faulty},
+        )
+
+    def notionals(self, swaps: Table, numbers: Ints) -> Floats:
+        """Of one period of each of these swaps, where its first is number 0."""
+        notionals: Floats = swaps["notional"].copy()
+        if len(stepped := np.flatnonzero(swaps["amounts"] != LEVEL)):
+            places = zip(swaps["amounts"][stepped].tolist(), numbers[stepped].tolist(), strict=True)
+            notionals[stepped] *= [self.amounts[k][number] for k, number in places]
+        return notionals
 
     def last_days(self) -> Ints:
         """The day of each trade's last cash; zero if it has none."""
@@ -138,7 +174,7 @@ class TradeColumns:
         found = [self.flows[(pay > after[row]) & (pay <= until[row])]]
         for index, roll, swaps in styles(self.swaps):
             window = within_span(swaps, after, until)
-            found += _coupons(self.conventions, index, roll, swaps, *window)
+            found += _coupons(self, index, roll, swaps, *window)
         return np.concatenate(found, dtype=FLOW)
 
     def running(self, today: int) -> Table:
@@ -146,7 +182,7 @@ class TradeColumns:
         found, days = [self.flows], np.full(self.count, today)
         for index, roll, swaps in styles(self.swaps):
             window = within_span(swaps, days, days + PERIOD + _MOST_DAYS_LATE)
-            found += _coupons(self.conventions, index, roll, swaps, *window, begun_by=today)
+            found += _coupons(self, index, roll, swaps, *window, begun_by=today)
         flows = np.concatenate(found, dtype=FLOW)
         running: Table = flows[(flows["start"] < today) & (flows["pay"] > today)]
         return running
@@ -156,9 +192,11 @@ class _Resolver:
     def __init__(self, conventions: Conventions) -> None:
         self._conventions = conventions
         self._swaps: list[tuple[float, ...]] = []
+        self._stubs: list[tuple[float, ...]] = []
         self._holdings: list[tuple[float, ...]] = []
         self._flows, self._upfront = [np.zeros(0, FLOW)], [np.zeros(0, FLOW)]
         self.securities: dict[Security, int] = {}
+        self.amounts: list[tuple[float, ...]] = []
 
     def add(self, row: int, span: Span) -> None:
         (terms, counts_after, after, until, share), conventions = span, self._conventions
@@ -166,9 +204,17 @@ class _Resolver:
         for leg in legs if until == FOREVER else ():
             self._upfront += _leg_flows(row, leg, span._replace(after=counts_after))
         if regular := terms.regular(conventions):
-            index, roll, start, periods, notional, rate = regular
-            style = _STYLE[index, roll]
-            self._swaps.append((row, style, start, periods, share * notional, rate, after, until))
+            index, roll, start, periods, notional, rate, amounts, stubs = regular
+            style, place, size = _STYLE[index, roll], LEVEL, share * notional
+            if amounts:
+                place = len(self.amounts)
+                self.amounts.append(amounts)
+            if periods:
+                self._swaps.append((row, style, start, periods, size, rate, place, after, until))
+            for start, end, own in stubs:
+                self._stubs.append(
+                    (row, style, start, 1, share * own, rate, LEVEL, after, until, end)
+                )
         else:
             own_legs, held = terms.legs(conventions), terms.holdings(conventions)
             _check_whole(terms, own_legs, held)
@@ -181,9 +227,11 @@ class _Resolver:
             self._flows += _leg_flows(row, leg, span)
 
     def tables(self) -> list[Table]:
+        stubs = _stub_flows(self._conventions, np.array(self._stubs, _STUB))
+        flows = np.concatenate([*self._flows, *stubs], dtype=FLOW)
         return [
             np.array(self._swaps, SWAP),
-            np.concatenate(self._flows, dtype=FLOW),
+            flows.take(np.argsort(flows["row"], kind="stable")),
             np.array(self._holdings, HOLDING),
             np.concatenate(self._upfront, dtype=FLOW),
         ]
@@ -197,38 +245,41 @@ class GrowingTradeColumns:
         self._swaps, self._flows, self._holdings = Growing(SWAP), Growing(FLOW), Growing(HOLDING)
         self._upfront = Growing(FLOW)
         self._securities: dict[Security, int] = {}
+        self._amounts: list[tuple[float, ...]] = []
         self.faults: dict[int, Exception] = {}
 
     def extend(self, batch: TradeColumns) -> None:
         known, holdings = self._securities, batch.holdings.copy()
-        places = [known.setdefault(security, len(known)) for security in batch.securities]
-        holdings["security"] = np.array(places, int)[holdings["security"]]
+        numbers = [known.setdefault(security, len(known)) for security in batch.securities]
+        holdings["security"] = np.array(numbers, int)[holdings["security"]]
         tables = (self._swaps, batch.swaps), (self._flows, batch.flows), (self._holdings, holdings)
         for grown, new in (*tables, (self._upfront, batch.upfront)):
             if len(new):
                 grown.extend(new)
                 grown.array[-len(new) :]["row"] += self._count
+        if batch.amounts:
+            places = self._swaps.array[len(self._swaps) - len(batch.swaps) :]["amounts"]
+            places[places != LEVEL] += len(self._amounts)
+            self._amounts += batch.amounts
         self.faults.update({self._count + row: error for row, error in batch.faults.items()})
         self._count += batch.count
 
     def whole(self) -> TradeColumns:
-        tables = self._swaps.array, self._flows.array, self._holdings.array
-        securities, upfront = list(self._securities), self._upfront.array
-        return TradeColumns(
-            self._conventions, self._count, *tables, securities, upfront, self.faults
-        )
+        tables = self._swaps.array, self._flows.array, self._holdings.array, self._upfront.array
+        shared = list(self._securities), self._amounts
+        return TradeColumns(self._conventions, self._count, *tables, *shared, self.faults)
 
 
 def styles(swaps: Table) -> Iterator[tuple[str, Roll, Table]]:
     """Swaps by index and roll."""
     for k in np.flatnonzero(np.bincount(swaps["style"])):
-        yield *STYLES[k], swaps[swaps["style"] == k]
+        yield *STYLES[k], swaps.compress(swaps["style"] == k)
 
 
 def kinds(flows: Table) -> Iterator[tuple[str, str | None, Table]]:
     """Flows by currency and index."""
     for k in np.flatnonzero(np.bincount(flows["kind"])):
-        yield *KINDS[k], flows[flows["kind"] == k]
+        yield *KINDS[k], flows.compress(flows["kind"] == k)
 
 
 def within_span(entries: Table, after: Ints, until: Ints) -> tuple[Ints, Ints]:
@@ -238,7 +289,7 @@ def within_span(entries: Table, after: Ints, until: Ints) -> tuple[Ints, Ints]:
 
 
 def _coupons(
-    conventions: Conventions,
+    trades: TradeColumns,
     index: str,
     roll: Roll,
     swaps: Table,
@@ -252,19 +303,43 @@ def _coupons(
     last = np.minimum((until + _MOST_DAYS_EARLY - swaps["start"]) // PERIOD, swaps["periods"])
     last = np.minimum(last, (begun_by + _MOST_DAYS_EARLY - swaps["start"]) // PERIOD + 1)
     counts = np.where(until > after, np.maximum(last - first + 1, 0), 0)
-    each = np.repeat(np.arange(len(swaps)), counts)
-    number = first[each] + np.arange(len(each)) - (np.cumsum(counts) - counts)[each]
-    periods = swap_periods(conventions, index, roll, swaps["start"][each] + PERIOD * (number - 1))
+    each, number = runs(first - 1, counts)
+    starts = swaps["start"][each] + PERIOD * number
+    periods = swap_periods(trades.conventions, index, roll, starts)
     due = np.flatnonzero((periods.pay > after[each]) & (periods.pay <= until[each]))
-    if not len(due):
-        return []
-    paying, periods = swaps[each[due]], periods[due]
-    fixed = -paying["notional"] * paying["rate"] * periods.accrual / 100
-    dates = {"start": periods.start, "end": periods.end, "pay": periods.pay}
+    paying = swaps.take(each[due])
+    return _both_legs(index, paying, periods[due], trades.notionals(paying, number[due]))
+
+
+def _stub_flows(conventions: Conventions, stubs: Table) -> Iterator[Table]:
+    calendar = conventions.calendar()
+    for index, roll, some in styles(stubs):
+        # A holiday that is decreed after the booking can leave a stub with no days.
+        some = some[calendar.adjust(some["end"], roll) > calendar.adjust(some["start"], roll)]
+        lag = INDICES[index].payment_lag
+        periods = schedule_28d(some["start"], calendar, roll, lag, some["end"])
+        own = np.flatnonzero((periods.pay > some["after"]) & (periods.pay <= some["until"]))
+        yield from _both_legs(index, some[own], periods[own], some["notional"][own])
+
+
+def _both_legs(index: str, swaps: Table, periods: Schedule, notionals: Floats) -> list[Table]:
+    """The fixed and the floating coupon of one period of each swap."""
+    fixed = -notionals * swaps["rate"] * periods.accrual / 100
+    alike = {"row": swaps["row"], "start": periods.start, "end": periods.end, "pay": periods.pay}
     return [
-        table(FLOW, len(due), row=paying["row"], kind=_kind("MXN", floats), size=size, **dates)
-        for floats, size in ((None, fixed), (index, paying["notional"]))
+        table(FLOW, len(swaps), kind=_kind("MXN", floats), discounted=True, size=size, **alike)
+        for floats, size in ((None, fixed), (index, notionals))
     ]
+
+
+def _entries_of(entries: Table, rows: Ints) -> Table:
+    if not len(entries):
+        return entries.copy()
+    first, stop = np.searchsorted(entries["row"], np.array([rows, rows + 1], np.int32))
+    whose, places = runs(first, stop - first)
+    taken = entries.take(places)
+    taken["row"] = whose
+    return taken
 
 
 def _leg_flows(row: int, leg: Leg, span: Span) -> list[Table]:

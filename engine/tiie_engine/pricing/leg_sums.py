@@ -64,11 +64,16 @@ class LegSums:
         """Where S(d) is within either leg, for unadjusted days; negative for those long past."""
         return np.minimum(days - self._first_day, self._days - 1)
 
-    def running_periods(self, first: Ints, last: Ints) -> tuple[Ints, Schedule]:
-        """Of swaps from place `first` to place `last`: the periods begun and unpaid, and whose."""
-        places = first % PERIOD + PERIOD * np.arange(_LAPS_BEGUN)[:, None]
-        running = self._running[places] & (first <= places) & (places < last)
-        return np.nonzero(running)[1], self._periods[places[running]]
+    def running_periods(self, starts: Ints, counts: Ints) -> tuple[Ints, Ints, Schedule]:
+        """These swaps' periods that are begun and unpaid: whose, their numbers, and dates."""
+        first = starts - self._first_day
+        laps, day = np.divmod(first, PERIOD)
+        found = []
+        for lap in range(_LAPS_BEGUN):
+            runs = self._running[PERIOD * lap :][day] & (laps <= lap) & (lap < laps + counts)
+            found.append((which := np.flatnonzero(runs), lap - laps[which]))
+        whose, numbers = map(np.concatenate, zip(*found, strict=True))
+        return whose, numbers, self._periods[first[whose] + PERIOD * numbers]
 
     def inputs(self, market: FittedMarket) -> Hashable:
         return self._floating.inputs(market)

@@ -1,15 +1,16 @@
 """Trades as a sparse matrix of weights on units: their NPVs are that matrix times the values."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from tiie_engine.arrays import Floats, Growing, Ints
+from tiie_engine.arrays import Floats, Growing, Ints, Table, runs
 from tiie_engine.dates.days import FOREVER, PERIOD
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.pricing.cash import reference_prices
-from tiie_engine.pricing.columns import TradeColumns, kinds, styles
+from tiie_engine.pricing.columns import LEVEL, TradeColumns, kinds, styles
 from tiie_engine.pricing.units import PESO, UnitCatalog
 
 Matrix = csr_array  # a row a trade, and a column a unit
@@ -55,9 +56,7 @@ class GrowingMatrix:
         # Picking rows out costs more than multiplying a few that are not wanted.
         if 8 * len(rows) > len(bounds):
             return apply(self.whole(), values)[rows]
-        counts = bounds[rows + 1] - bounds[rows]
-        whose = np.repeat(np.arange(len(rows)), counts)
-        entries = np.arange(len(whose)) + (bounds[rows] - np.cumsum(counts) + counts)[whose]
+        whose, entries = runs(bounds[rows], bounds[rows + 1] - bounds[rows])
         terms = self._weights.array[entries] * values[self._positions.array[entries]]
         return np.bincount(whose, terms, len(rows)).astype(float)
 
@@ -68,18 +67,33 @@ class GrowingMatrix:
 
 def _swaps(trades: TradeColumns, catalog: UnitCatalog) -> _Entries:
     """Each leg is the sum up to the swap's end, less the sum up to its start."""
-    for index, roll, swaps in styles(trades.swaps[trades.swaps["until"] == FOREVER]):
-        sums = catalog.leg_sums(index, roll)
-        row, notional = swaps["row"], swaps["notional"]
-        first = sums.place(swaps["start"])
-        last = sums.place(swaps["start"] + PERIOD * swaps["periods"])
-        fixed = -notional * swaps["rate"] / 100
-        for sign, place in ((1, last), (-1, first)):
-            use = place >= PERIOD  # earlier sums hold no period, and are zero
-            yield row[use], sums.annuities_at + place[use], sign * fixed[use]
-            yield row[use], sums.floating_at + place[use], sign * notional[use]
-        which, periods = sums.running_periods(first, last)
-        yield row[which], catalog.coupons("MXN", index, periods), notional[which]
+    for index, roll, swaps in styles(trades.swaps.compress(trades.swaps["until"] == FOREVER)):
+        sums, row, rate = catalog.leg_sums(index, roll), swaps["row"], swaps["rate"]
+        for which, days, notional in _steps_down(swaps, trades.amounts):
+            place = sums.place(days)
+            use = np.flatnonzero(place >= PERIOD)  # earlier sums hold no period, and are zero
+            which, place, notional = which[use], place[use], notional[use]
+            yield (rows := row[which]), sums.annuities_at + place, -notional * rate[which] / 100
+            yield rows, sums.floating_at + place, notional
+        which, numbers, periods = sums.running_periods(swaps["start"], swaps["periods"])
+        notionals = trades.notionals(swaps.take(which), numbers)
+        yield row[which], catalog.coupons("MXN", index, periods), notionals
+
+
+def _steps_down(swaps: Table, amounts: list[tuple[float, ...]]) -> _Entries:
+    """Where each notional changes: which swap, the unadjusted day, and by how much it falls."""
+    level = np.flatnonzero(swaps["amounts"] == LEVEL)
+    start, notional = swaps["start"][level], swaps["notional"][level]
+    yield level, start + PERIOD * swaps["periods"][level], notional
+    yield level, start, -notional
+    if len(stepped := np.flatnonzero(swaps["amounts"] != LEVEL)):
+        counts = swaps["periods"][stepped] + 1  # each ends on a notional of zero
+        ended = ((*amounts[k], 0.0) for k in swaps["amounts"][stepped].tolist())
+        falls = -np.diff(np.fromiter(chain.from_iterable(ended), float, counts.sum()), prepend=0)
+        whose, number = (each[falls != 0] for each in runs(np.zeros_like(counts), counts))
+        which = stepped[whose]
+        days = swaps["start"][which] + PERIOD * number
+        yield which, days, swaps["notional"][which] * falls[falls != 0]
 
 
 def _flows(trades: TradeColumns, catalog: UnitCatalog) -> _Entries:

@@ -86,7 +86,7 @@ class Holding(NamedTuple):
 
 
 class RegularSwap(NamedTuple):
-    """A constant notional on whole 28-day periods: the shape that `LegSums` prices."""
+    """A run of whole 28-day periods, which `LegSums` prices, and any stubs beside it."""
 
     index_name: str
     roll: Roll
@@ -94,6 +94,8 @@ class RegularSwap(NamedTuple):
     periods: int
     notional: float  # positive if the book receives the floating leg
     rate: float  # the fixed rate less the spread
+    amounts: tuple[float, ...] | None = None  # if it amortises: each period's times `notional`
+    stubs: tuple[tuple[int, int, float], ...] = ()  # each one's unadjusted bounds and notional
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

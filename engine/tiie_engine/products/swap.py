@@ -1,11 +1,12 @@
 """Fixed against TIIE 28 or F-TIIE, and the one-period form of the same: the FRA."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Ints
+from tiie_engine.arrays import Floats
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import PERIOD, require_date, to_date, to_day
 from tiie_engine.dates.schedules import Schedule, dates_28d
@@ -91,34 +92,42 @@ class Swap(FixedForFloating):
                 self.notionals[0],
                 "must start with `notional`",
             )
-            for amount in self.notionals:
+            for amount in _extremes(self.notionals):
                 require_amount("notionals", amount)
-        if self.first_end or self.end:
-            bounds = self._bounds()
-            for field, stub, k in (("first_end", self.first_end, 0), ("end", self.end, -2)):
-                rule = f"must be 1 to {2 * PERIOD - 1} days after {to_date(bounds[k])}"
-                require(not stub or 0 < to_day(stub) - bounds[k] < 2 * PERIOD, field, stub, rule)
+        if self.first_end:
+            _require_stub("first_end", self.first_end, to_day(self.start))
+        if self.end:
+            _require_stub("end", self.end, self._start_of(self.periods - 1))
 
     def check_dates(self, conventions: Conventions) -> None:
         if self.first_end or self.end:
-            whole = len(self._schedule(conventions).pay) == self.periods
-            require(
-                whole,
-                "first_end" if self.first_end else "end",
-                self.first_end or self.end,
-                "leaves a stub with no business day",
-            )
+            adjust, roll = conventions.calendar().adjust, conventions.roll(self.roll)
+            for number, start, end in self._stubs():
+                if end - start < PERIOD and adjust(end, roll) <= adjust(start, roll):
+                    field = "end" if self.end and number == self.periods - 1 else "first_end"
+                    rule = "leaves a stub with no business day"
+                    require(False, field, getattr(self, field), rule)
 
-    def _bounds(self) -> Ints:
-        bounds = dates_28d(to_day(self.start), self.periods)
-        if self.first_end:
-            bounds[1:] += to_day(self.first_end) - bounds[1]
+    def _start_of(self, number: int) -> int:
+        """The unadjusted start of a period, where the first is number 0."""
+        if self.first_end and number:
+            return to_day(self.first_end) + PERIOD * (number - 1)
+        return to_day(self.start) + PERIOD * number
+
+    def _stubs(self) -> list[tuple[int, int, int]]:
+        """Each one's number and unadjusted bounds."""
+        stubs, last = [], self.periods - 1
+        if self.first_end and (last or not self.end):
+            stubs.append((0, to_day(self.start), to_day(self.first_end)))
         if self.end:
-            bounds[-1] = to_day(self.end)
-        return bounds
+            stubs.append((last, self._start_of(last), to_day(self.end)))
+        return stubs
 
     def _schedule(self, conventions: Conventions) -> Schedule:
-        return conventions.schedule(self._bounds(), self.roll, INDICES[self.index].payment_lag)
+        bounds = dates_28d(self._start_of(1) - PERIOD, self.periods)
+        for number, start, end in self._stubs():
+            bounds[number : number + 2] = start, end
+        return conventions.schedule(bounds, self.roll, INDICES[self.index].payment_lag)
 
     def legs(self, conventions: Conventions) -> list[Leg]:
         periods = self._schedule(conventions)
@@ -126,16 +135,33 @@ class Swap(FixedForFloating):
         return self._legs(periods, amounts, self.spread)
 
     def regular(self, conventions: Conventions) -> RegularSwap | None:
-        if self.notionals or self.first_end or self.end:
-            return None
+        amounts, first, count, stubs = self.notionals, 0, self.periods, []
+        size = 1.0 if amounts else self.notional
+        size = size if self.side == "pay" else -size
+        if self.first_end or self.end:
+            for number, start, end in self._stubs():
+                stubs.append((start, end, size * amounts[number] if amounts else size))
+            first, count = int(bool(self.first_end)), count - len(stubs)
         return RegularSwap(
             self.index,
             conventions.roll(self.roll),
-            to_day(self.start),
-            self.periods,
-            self.notional if self.side == "pay" else -self.notional,
+            self._start_of(first),
+            count,
+            size,
             self.fixed_rate - self.spread,
+            amounts and amounts[first : first + count],
+            tuple(stubs),
         )
+
+
+def _extremes(amounts: tuple[float, ...]) -> tuple[float, ...]:
+    """If these are sound, all are."""
+    return (math.nan,) if math.isnan(sum(amounts)) else (min(amounts), max(amounts))
+
+
+def _require_stub(field: str, end: date, start: int) -> None:
+    if not 0 < to_day(end) - start < 2 * PERIOD:
+        require(False, field, end, f"must be 1 to {2 * PERIOD - 1} days after {to_date(start)}")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
