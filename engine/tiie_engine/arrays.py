@@ -26,11 +26,20 @@ class Growing:
 
     def extend(self, items: Table) -> None:
         used, needed = len(self.array), len(self.array) + len(items)
-        if needed > len(self._buffer):
-            self._buffer = np.zeros((needed + needed // 2, *self.array.shape[1:]), self.array.dtype)
-            self._buffer[:used] = self.array
-        self._buffer[used:needed] = items
+        self.reserve(needed)
+        _raw(self._buffer)[used:needed] = _raw(items)
         self.array = self._buffer[:needed]
+
+    def reserve(self, size: int) -> None:
+        if size > len(self._buffer):
+            self._buffer = np.zeros((size + size // 2, *self.array.shape[1:]), self.array.dtype)
+            _raw(self._buffer)[: len(self.array)] = _raw(self.array)
+            self.array = self._buffer[: len(self.array)]
+
+
+def _raw(array: Table) -> Table:
+    """Records as plain bytes, since numpy copies them field by field."""
+    return array.view((np.void, array.itemsize)) if array.dtype.names else array
 
 
 def table(dtype: DTypeLike, length: int, **columns: object) -> Table:
@@ -39,6 +48,11 @@ def table(dtype: DTypeLike, length: int, **columns: object) -> Table:
     for name, column in columns.items():
         records[name] = column
     return records
+
+
+def where(records: Table, wanted: Bools) -> Table:
+    """As `records[wanted]`, which is slow for a structured array. It may not be a copy."""
+    return records if wanted.all() else records.compress(wanted)
 
 
 def runs(firsts: Ints, counts: Ints) -> tuple[Ints, Ints]:
@@ -72,6 +86,8 @@ class Columns:
         return len(next(self.arrays()))
 
     def __getitem__(self, rows: Any) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype != bool:  # far quicker on wide columns
+            return self.map(lambda column: column.take(rows, axis=0))
         return self.map(lambda column: column[rows])
 
     def __setitem__(self, rows: Any, values: Self) -> None:
@@ -94,6 +110,11 @@ class GrowingColumns(Generic[SomeColumns]):
     def __init__(self, empty: SomeColumns) -> None:
         self._columns = [Growing(each.dtype, each.shape[1:]) for each in empty.arrays()]
         self.whole = empty
+
+    def reserve(self, size: int) -> None:
+        for column in self._columns:
+            column.reserve(size)
+        self.extend(self.whole[:0])
 
     def extend(self, more: SomeColumns) -> None:
         for column, new in zip(self._columns, more.arrays(), strict=True):

@@ -64,5 +64,5 @@ def test_another_tasks_ftiie_future_is_marked():
 def test_a_forgotten_book_makes_room_whether_or_not_the_service_has_restarted(restart):
     run = Run(max_books=1, remember_days=5).feed(*opening(), swap(), ending("cancel"), day(days(3)))
     assert run.feed(swap(book="other")).reasons == ["limit"]
-    run.feed(day(days(9)))
+    run.feed(day(days(9)), day(days(10)))
     assert (run.restart() if restart else run).feed(swap(book="other")).reasons == []

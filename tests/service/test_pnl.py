@@ -164,7 +164,8 @@ def test_an_ended_trade_is_remembered_and_then_forgotten():
         .restart()
     )
     assert not run.feed(swap()).new
-    assert run.feed(*next_day(days(14), days(9))).restart().revaluer.portfolio.trade_count == 0
+    run.feed(*next_day(days(14), days(9)))
+    assert run.feed(*next_day(days(15), days(14))).restart().revaluer.portfolio.trade_count == 0
 
 
 def test_trades_wait_unpriced_for_the_day_and_then_for_the_market():

@@ -60,6 +60,8 @@ def test_recorded_input_gives_the_recorded_values_with_every_field():
             old["type"], **{key: old[key] for key in ("book", "curve", "instrument") if key in old}
         )
         assert old.keys() <= new.keys()
+        if "explain" in old:  # a part that is newer than the sample must be zero
+            old["explain"] = dict.fromkeys(new["explain"], 0) | old["explain"]
         for name in old.keys() & {
             "npv",
             "pnl",

@@ -15,6 +15,7 @@ from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import FOREVER
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pnl.cost import costs
+from tiie_engine.pnl.rows import Rows
 from tiie_engine.portfolio.closes import dollar_rate
 from tiie_engine.portfolio.state import PortfolioState
 from tiie_engine.pricing.cash import Payments
@@ -153,7 +154,9 @@ class Migration:
         balances.npv = np.nan_to_num(np.where(np.isnan(given), value(trades, closing).npvs, given))
         paid = Payments(trades, np.zeros_like(days), days, closing.fixings)
         balances.cash = paid.cash(closing).converted(closing)
-        balances.cost = np.nan_to_num(costs(was, trades, trades.last_days(), closing))
+        facts = Rows.describing(was, balances, closing.today).facts
+        facts.last_day[:] = trades.last_days()
+        balances.cost = np.nan_to_num(costs(was, trades, facts, closing))
         # Release 1 kept only a trade's latest terms. If those lack a past fixing, start afresh.
         for k in np.flatnonzero(np.isnan(balances.cash.pesos)).tolist():
             record, day = records[k], int(days[k])

@@ -186,9 +186,12 @@ class FittedMarket:
 
     def has_the_shape_of(self, other: "FittedMarket") -> bool:
         """Whether only the levels differ: the same fixings, and curves that reach as far."""
+        return self.fixings is other.fixings and self.reaches_as_far_as(other)
+
+    def reaches_as_far_as(self, other: "FittedMarket") -> bool:
         return (
-            (self.fixings, self.on_formula, self.foreign_currencies)
-            == (other.fixings, other.on_formula, other.foreign_currencies)
+            (self.on_formula, self.foreign_currencies)
+            == (other.on_formula, other.foreign_currencies)
             and self.curves.keys() == other.curves.keys()
             and all(
                 curve.max_day == other.curves[name].max_day for name, curve in self.curves.items()

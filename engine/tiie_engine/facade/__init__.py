@@ -29,7 +29,7 @@ from tiie_engine.market.instruments import Instrument, in_curve_order, instrumen
 from tiie_engine.market.levels import Quote
 from tiie_engine.market.quotes import ClosingWindow
 from tiie_engine.pnl.figures import PARTS, PnlFigures, one_by_one, to_centavo
-from tiie_engine.pnl.table import Dependencies
+from tiie_engine.pnl.rows import Dependencies
 from tiie_engine.pnl.warnings import WARNINGS
 from tiie_engine.portfolio.state import PortfolioRules
 from tiie_engine.products.base import LARGEST_AMOUNT

@@ -14,7 +14,8 @@ from tiie_engine.facade.risk import RiskView
 from tiie_engine.pnl import figures
 from tiie_engine.pnl.figures import PnlFigures
 from tiie_engine.pnl.fixings_used import FixingUsed, fixings_used
-from tiie_engine.pnl.table import DailyPnlTable, Dependencies
+from tiie_engine.pnl.rows import Dependencies
+from tiie_engine.pnl.table import DailyPnlTable
 from tiie_engine.portfolio.state import PortfolioState
 from tiie_engine.pricing.cashflows import Cashflow, cashflows
 from tiie_engine.products.base import Product

@@ -24,7 +24,7 @@ from tiie_engine.market.fixings import TARGET_CHANGE
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.levels import Quote, level_of
 from tiie_engine.market.quotes import ClosingWindow
-from tiie_engine.pnl.table import Dependencies
+from tiie_engine.pnl.rows import Dependencies
 from tiie_engine.portfolio import booking, day_roll, regroup, standing, undo
 from tiie_engine.portfolio.closes import dollar_rate
 from tiie_engine.portfolio.day_before import Dates

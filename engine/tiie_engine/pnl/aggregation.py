@@ -7,8 +7,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Growing, GrowingColumns, Ints
+from tiie_engine.arrays import Bools, Floats, Growing, GrowingColumns, Ints
 from tiie_engine.dates.days import to_date
+from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pnl.book_weights import GrowingWeights, Weights
 from tiie_engine.pnl.rows import Amounts, Group, Rows
 from tiie_engine.pricing.weights import Matrix
@@ -99,10 +100,13 @@ class BookTotals:
         self.changes += 1
         facts, status, books = rows.facts, rows.status, len(self.trades)
         counted, lines = status.current & status.priced, facts.book * len(Group) + facts.group
-        some, their_lines = np.flatnonzero(counted), lines[counted]
+        some, their_lines = slice(None) if counted.all() else counted, lines[counted]
         combine = np.add.at if sign > 0 else np.subtract.at
         for total, column in zip(self.amounts.arrays(), rows.amounts.arrays(), strict=True):
-            combine(total.reshape(-1, *column.shape[1:]), their_lines, column[some])
+            by_line, by_row = total.reshape(len(Group) * books, -1), column.reshape(len(lines), -1)
+            # With more than one dimension it is far slower.
+            for k in range(by_line.shape[1]) if column.any() else ():
+                combine(by_line[:, k], their_lines, by_row[some, k])
         live = status.current & facts.on_the_books & facts.outstanding
         self.trades += sign * np.bincount(facts.book, live, books)
         self.unpriced += sign * np.bincount(facts.book, status.current & ~status.priced, books)
@@ -114,6 +118,21 @@ class BookTotals:
         masks, counts = np.unique(status.dependencies[some], return_counts=True)
         by_mask = zip(masks.tolist(), (sign * counts).tolist(), strict=True)
         self._rows_by_dependencies.update(dict(by_mask))
+
+    def move_with_fixings(self, rows: Rows, opening: Floats, accrued: Floats) -> None:
+        """All the rows have moved by these, in their worth at the open and their accrued pesos."""
+        self.changes += 1
+        facts, status, books = rows.facts, rows.status, len(self.trades)
+        lines = np.where(status.current, facts.book * len(Group) + facts.group, books * len(Group))
+
+        def summed(by_row: Floats | Bools) -> Floats:
+            by_line = np.bincount(lines, by_row, books * len(Group) + 1).astype(float)
+            return by_line[:-1].reshape(books, len(Group))
+
+        self.amounts.parts.fixing += (moved := summed(opening))
+        self.amounts.parts.before_market += moved
+        self.amounts.accrued[..., CURRENCIES.index("MXN")] += summed(accrued)
+        self.estimated = summed(status.estimated).sum(axis=1)
 
     def dependants(self, changed: int) -> int:
         """How many trades a change touches."""

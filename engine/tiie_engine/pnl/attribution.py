@@ -47,17 +47,11 @@ class Attribution:
         self._values: dict[FittedMarket, UnitValues] = {}
 
     def cash_and_parts(
-        self,
-        records: Sequence[TradeRecord],
-        trades: TradeColumns,
-        matrix: Matrix,
-        facts: Facts,
-        balances: Balances,
+        self, records: Sequence[TradeRecord], present: "Weighed", facts: Facts
     ) -> tuple[Cash, Parts]:
         """The arguments run row by row."""
-        live, markets = self._catalog.market, self._markets
-        present = _Weighed(trades, matrix, balances, live)
-        cash = present.payments.cash(live)
+        markets, trades, balances = self._markets, present.trades, present.balances
+        cash = present.payments.cash(self._catalog.market)
         if markets is None or not balances.day.any():
             return cash, Parts.zeros(trades.count)
         # Another curve set may move a payment across the close.
@@ -85,7 +79,7 @@ class Attribution:
         parts = np.where(held, np.vstack([np.diff(worth, axis=0), worth[_UNWINDS]]), 0.0)
         return cash + catch_up, Parts(*parts)
 
-    def _counts_from(self, trades: "_Weighed", facts: Facts, markets: AttributionMarkets) -> Ints:
+    def _counts_from(self, trades: "Weighed", facts: Facts, markets: AttributionMarkets) -> Ints:
         """The close from whose quotes each trade's `market` part counts.
 
         That is the last one, except for a trade that had no price then and has one again.
@@ -99,10 +93,10 @@ class Attribution:
     def _steps_of(self, records: list[TradeRecord], balances: Balances, since: Ints) -> Floats:
         live = self._catalog.market
         trades = TradeColumns.resolve(live.conventions, (record.spans() for record in records))
-        weighed = _Weighed(trades, weigh(trades, self._catalog), balances, live)
+        weighed = Weighed(trades, weigh(trades, self._catalog), balances, live)
         return self._steps(weighed, weighed.catch_up(np.ones(len(records), bool)), since)
 
-    def _steps(self, trades: "_Weighed", catch_up: Cash, since: Ints) -> Floats:
+    def _steps(self, trades: "Weighed", catch_up: Cash, since: Ints) -> Floats:
         """The worth and the catch-up, each by step and trade. Terms and unwinds stay the same."""
         assert self._markets
         worth, caught_up = steps = np.zeros((2, len(_STEPS), len(since)))
@@ -117,22 +111,26 @@ class Attribution:
         caught_up[_CARRIED:], caught_up[_FIXINGS:] = catch_up.futures, catch_up.pesos
         return steps
 
-    def _worth(self, trades: "_Weighed", market: FittedMarket) -> Floats:
-        """Foreign cash is at that market's rate, so the move up to its own day is `market`."""
+    def values_on(self, market: FittedMarket) -> Floats:
+        """Of the units."""
         values = self._values.get(market)
         if values is None or values.units is not self._catalog.units:
             values = self._values[market] = UnitValues(self._catalog.units, market, values)
+        return values.values
+
+    def _worth(self, trades: "Weighed", market: FittedMarket) -> Floats:
+        """Foreign cash is at that market's rate, so the move up to its own day is `market`."""
         cash = market.in_pesos(trades.payments.cash(market).by_currency)
-        return apply(trades.matrix, values.values) + cash
+        return apply(trades.matrix, self.values_on(market)) + cash
 
 
-class _Weighed:
+class Weighed:
     """Some trades, with their weights and with what they have paid since their balances."""
 
     def __init__(
         self, trades: TradeColumns, matrix: Matrix, balances: Balances, live: FittedMarket
     ) -> None:
-        self.matrix, self._trades, self.balances, self._live = matrix, trades, balances, live
+        self.matrix, self.trades, self.balances, self._live = matrix, trades, balances, live
         today = np.full(trades.count, live.today)
         self.payments = Payments(trades, balances.day, today, live.fixings)
 
@@ -140,7 +138,7 @@ class _Weighed:
         """Zero outside `which`, since going through a trade's whole life is slow."""
         catch_up, live, struck = Cash.zeros(len(which)), self._live, self.balances.day
         if which.any():
-            past = Payments(self._trades, np.where(which, 0, struck), struck, live.fixings)
+            past = Payments(self.trades, np.where(which, 0, struck), struck, live.fixings)
             catch_up[which] = (past.cash(live) - self.balances.cash)[which]
         return catch_up
 
@@ -151,7 +149,8 @@ def _may_have_a_catch_up(trades: TradeColumns, facts: Facts, markets: Attributio
     # An upgrade or a new bank holiday may have moved a bond's coupon back onto the last close.
     may[trades.flows["row"][trades.flows["pay"] == markets.closing.today]] = True
     if (first := markets.first_change) is not None:
-        may[trades.paid(np.full(trades.count, first), facts.since)["row"]] = True
+        if first < markets.closing.today:
+            may[trades.paid(np.full(trades.count, first), facts.since)["row"]] = True
         may[trades.holdings["row"]] = True
     return may & (facts.since > 0)
 

@@ -5,7 +5,7 @@ has, and not on how many trades.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array
@@ -23,6 +23,7 @@ class _Summed:
     def __init__(self, matrix: Matrix) -> None:
         self.lines = np.flatnonzero(np.diff(matrix.indptr))
         self._by_line = matrix[self.lines]
+        self._by_line.sort_indices()
         self._last: tuple[Floats | None, Floats] = None, np.zeros(0)
 
     @cached_property
@@ -49,9 +50,11 @@ class Weights:
     def times(self, values: Floats) -> Floats:
         result = np.zeros((self.lines, *values.shape[1:]))
         result[self.summed.lines] = self.summed.times(values)
-        if len(self.recent):
-            moved = (values[self.recent["position"]].T * self.recent["weight"]).T
-            np.add.at(result, self.recent["line"], moved)
+        line, position, weight = (self.recent[name] for name in ("line", "position", "weight"))
+        if len(line) and values.ndim == 1:
+            result += np.bincount(line, values[position] * weight, self.lines)
+        elif len(line):
+            result += coo_array((weight, (line, position)), (self.lines, len(values))) @ values
         return result
 
 
@@ -65,29 +68,42 @@ def _entries(matrix: Matrix, lines: Ints, signs: Floats) -> Table:
 
 class GrowingWeights:
     def __init__(self) -> None:
-        self._summed: Matrix = csr_array((0, 1))
+        self._parts: list[Matrix] = []  # they add up to all but `_recent`, and the largest is first
         self._recent = Growing(_ENTRY)
-        self._ready = _Summed(self._summed)
+        self._ready: _Summed | None = None
 
     def add(self, matrix: Matrix, lines: Ints, signs: Floats) -> None:
         """Add each row of `matrix` to a line, times its sign. A sign of zero leaves the row out."""
+        if matrix.nnz >= _FOLD_AT:
+            rows = np.flatnonzero(signs)
+            shape = lines.max() + 1, len(lines)
+            self._fold(csr_array((signs[rows], (lines[rows], rows)), shape=shape) @ matrix)
+            return
         self._recent.extend(_entries(matrix, lines, signs))
         if len(self._recent) >= _FOLD_AT:
-            self._fold()
+            recent, self._recent = self._recent.array, Growing(_ENTRY)
+            self._fold(csr_array((recent["weight"], (recent["line"], recent["position"]))))
 
     def current(self, lines: int) -> Weights:
+        if self._ready is None:
+            self._parts = [reduce(_sum, reversed(self._parts), csr_array((0, 1)))]
+            self._ready = _Summed(self._parts[0])
         return Weights(lines, self._ready, self._recent.array)
 
-    def _fold(self) -> None:
-        recent, old = self._recent.array, self._summed
-        shape = (
-            max(old.shape[0], recent["line"].max() + 1),
-            max(old.shape[1], recent["position"].max() + 1),
-        )
-        bounds = np.pad(old.indptr, (0, shape[0] - old.shape[0]), "edge")
-        added = coo_array(
-            (recent["weight"], (recent["line"], recent["position"])), shape=shape
-        ).tocsr()
-        self._summed = csr_array((old.data, old.indices, bounds), shape=shape) + added
-        self._recent = Growing(_ENTRY)
-        self._ready = _Summed(self._summed)
+    def _fold(self, part: Matrix) -> None:
+        """Only parts of a like size are added up, so that a long load stays quick."""
+        while self._parts and self._parts[-1].nnz < 2 * part.nnz:
+            part = _sum(self._parts.pop(), part)
+        self._parts.append(part)
+        self._ready = None
+
+
+def _sum(one: Matrix, other: Matrix) -> Matrix:
+    shape = max(one.shape[0], other.shape[0]), max(one.shape[1], other.shape[1])
+
+    def padded(matrix: Matrix) -> Matrix:
+        bounds = np.pad(matrix.indptr, (0, shape[0] - matrix.shape[0]), "edge")
+        return csr_array((matrix.data, matrix.indices, bounds), shape=shape)
+
+    total: Matrix = padded(one) + padded(other)
+    return total

@@ -4,26 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Ints
+from tiie_engine.arrays import Floats
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.pnl.rows import Facts
 from tiie_engine.pricing.cash import amounts_of
 from tiie_engine.pricing.columns import TradeColumns, kinds
 from tiie_engine.trades.record import TradeRecord
 
 
 def costs(
-    records: Sequence[TradeRecord], trades: TradeColumns, last_days: Ints, market: FittedMarket
+    records: Sequence[TradeRecord], trades: TradeColumns, facts: Facts, market: FittedMarket
 ) -> Floats:
     """The opening mark, the purchase price and the upfront fees of the part that is still held.
 
     An unwind's cash counts at face value until it settles, so that its gain is realised on the day
     of the unwind. A trade that has paid its last flow has no cost left.
     """
-    cost, today = np.zeros(trades.count), market.today
+    cost, today = facts.opening_mark.copy(), market.today
     for _, index, flows in kinds(trades.upfront[trades.upfront["pay"] <= today]):
         cost -= np.bincount(flows["row"], amounts_of(flows, index, market), trades.count)
-    for k, record in enumerate(records):
-        if record.opening_npv or record.unwinds:
-            cost[k] += (record.opening_npv or 0) * record.share_after(today)
-            cost[k] += sum(each.cash for each in record.unwinds if each.settles > today)
-    return np.where(last_days > today, cost, 0.0)
+    for k in np.flatnonzero(facts.has_unwinds).tolist():
+        cost[k] += sum(each.cash for each in records[k].unwinds if each.settles > today)
+    return np.where(facts.last_day > today, cost, 0.0)

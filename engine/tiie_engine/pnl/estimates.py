@@ -6,9 +6,10 @@ import numpy as np
 
 from tiie_engine.arrays import Bools, Ints
 from tiie_engine.curves.market import FittedMarket
+from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.cash import Payments
 from tiie_engine.pricing.columns import TradeColumns, kinds
-from tiie_engine.pricing.units import UnitValues
+from tiie_engine.pricing.units import UnitSet, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply
 
 
@@ -20,11 +21,23 @@ class Estimates:
         self._bare = replace(market, fixings=market.fixings.published)
         self._values: tuple[UnitValues, UnitValues] | None = None
 
-    def relied_on(
-        self, trades: TradeColumns, matrix: Matrix, values: UnitValues, since: Ints
-    ) -> Bools:
+    def in_value(self, matrix: Matrix, units: UnitSet) -> Bools:
+        """Which rows' NPVs do."""
+        if not self._market.fixings.estimates:
+            return np.zeros(matrix.shape[0], bool)
+        if not self._values or self._values[0].units is not units:
+            last = self._values or (None, None)
+            self._values = (
+                UnitValues(units, self._market, last[0]),
+                UnitValues(units, self._bare, last[1]),
+            )
+        differs = self._values[0].values != self._values[1].values
+        return np.isnan(apply(matrix, np.where(differs, np.nan, 0.0)))
+
+    def in_cash(self, trades: TradeColumns, paid: Payments, since: Ints) -> Bools:
+        """Which rows' cash does. `paid` is what they have paid since their balances."""
         market, relies = self._market, np.zeros(trades.count, bool)
-        today, fixings = np.full(trades.count, market.today), market.fixings
+        fixings = market.fixings
         if market.foreign_currencies:  # a day that was never closed has no rate of its own
             for currency, _, flows in kinds(trades.flows[trades.flows["pay"] < market.today]):
                 if currency != "MXN":
@@ -32,17 +45,10 @@ class Estimates:
                     relies[flows["row"][~own_rate & (flows["pay"] > since[flows["row"]])]] = True
         if not fixings.estimates:
             return relies
-        if not self._values or self._values[0].units is not values.units:
-            last = self._values or (None, None)
-            self._values = (
-                UnitValues(values.units, market, last[0]),
-                UnitValues(values.units, self._bare, last[1]),
-            )
-        differs = self._values[0].values != self._values[1].values
-        relies |= apply(abs(matrix), differs.astype(float)) > 0
-        after = np.minimum(since, min(map(min, fixings.estimates.values())))
-        cash, bare = (
-            Payments(trades, after, today, m.fixings).cash(m) for m in (market, self._bare)
-        )
-        relies |= (cash.by_currency != bare.by_currency).any(axis=1)
+        if (first := min(map(min, fixings.estimates.values()))) < since.max():
+            today = np.full(trades.count, market.today)
+            paid = Payments(trades, np.minimum(since, first), today, fixings)
+        cash, bare = paid.cash(market), paid.on(self._bare.fixings).cash(self._bare)
+        for k in range(len(CURRENCIES)):
+            relies |= cash.by_currency[:, k] != bare.by_currency[:, k]
         return relies

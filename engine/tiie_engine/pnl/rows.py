@@ -7,10 +7,19 @@ from enum import IntEnum
 import numpy as np
 
 from tiie_engine.arrays import Bools, Columns, Floats, Ints
+from tiie_engine.dates.days import FOREVER
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.cash import Cash
 from tiie_engine.trades.balances import Balances
 from tiie_engine.trades.record import State, TradeRecord
+
+
+class Dependencies:
+    """Masks of what can move a row. The low bits are the blocks of units, as in `UnitSet`."""
+
+    NOTHING = 0
+    EXCHANGE_RATES = 1 << 30  # foreign cash that is not converted for good yet
+    EVERYTHING = -1
 
 
 class Group(IntEnum):
@@ -38,12 +47,14 @@ class Facts(Columns):
     account: Ints  # in the table's list of accounts, where 0 stands for none
     opening_account: Ints  # the same at its balance
     to_settlement: Floats  # as in its balance
+    opening_mark: Floats  # the part of its `opening_npv` that unwinds have left
+    has_unwinds: Bools
 
     @staticmethod
     def zeros(count: int) -> "Facts":
         types = (np.int32, np.int32, np.int8, bool, bool, np.int32, np.int32, bool, bool)
         for_margin = (bool, np.int32, np.int32, float)
-        return Facts(*(np.zeros(count, each) for each in (*types, *for_margin)))
+        return Facts(*(np.zeros(count, each) for each in (*types, *for_margin, float, bool)))
 
     @property
     def outstanding(self) -> Bools:
@@ -94,11 +105,15 @@ class Status(Columns):
     reported: Bools  # whether it has had anything to report today; a matured trade has not
     estimated: Bools  # whether it rests on an estimated fixing
     dependencies: Ints  # a mask of what can move it, as in `Dependencies`
+    # A fixing dated after this day can move it only through its units. FOREVER if any may do more.
+    last_fixing_day: Ints
 
     @staticmethod
     def fresh(count: int) -> "Status":
         priced, reported, estimated = np.zeros((3, count), bool)
-        return Status(np.ones(count, bool), priced, reported, estimated, np.zeros(count, np.int32))
+        return Status(
+            np.ones(count, bool), priced, reported, estimated, *np.zeros((2, count), "i4")
+        )
 
 
 @dataclass
@@ -112,6 +127,19 @@ class Rows(Columns):
         return Rows(Facts.zeros(count), Amounts.zeros(count), Status.fresh(count))
 
     @staticmethod
+    def held_overnight(facts: Facts, balances: Balances, today: int) -> "Rows":
+        """Of trades that the last close valued, from their facts then. `balances` are by slot."""
+        rows, slots = Rows(facts, Amounts.zeros(len(facts)), Status.fresh(len(facts))), facts.slot
+        facts.group[:], facts.changed[:] = Group.HELD, False
+        facts.since[:], facts.to_settlement[:] = balances.day[slots], balances.to_settlement[slots]
+        facts.bond_on_swap_curve &= facts.last_day > today
+        rows.amounts.opening[:], rows.amounts.opening_cost[:] = (
+            balances.npv[slots],
+            balances.cost[slots],
+        )
+        return rows
+
+    @staticmethod
     def describing(records: Sequence[TradeRecord], balances: Balances, last_close: int) -> "Rows":
         """With what follows from each record and its balance filled in."""
         rows = Rows.zeros(len(records))
@@ -120,6 +148,9 @@ class Rows(Columns):
         facts.changed[:] = np.array([record.changed for record in records]) > since
         facts.on_the_books[:] = [record.state in _ON_THE_BOOKS for record in records]
         facts.margined[:] = [not each.terms or each.terms.is_derivative for each in records]
+        for k in (k for k, each in enumerate(records) if each.opening_npv or each.unwinds):
+            facts.opening_mark[k] = (records[k].opening_npv or 0) * records[k].share_after(FOREVER)
+            facts.has_unwinds[k] = bool(records[k].unwinds)
         facts.group[facts.changed & ~facts.on_the_books] = Group.CLOSED
         facts.group[since == 0] = Group.NEW
         for k in np.flatnonzero((since > 0) & (since < last_close)).tolist():

@@ -1,7 +1,7 @@
 """One day's values for every trade and book."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -9,32 +9,34 @@ from tiie_engine.arrays import Floats, Growing, GrowingColumns, Ints, Table
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.errors import fault_text
 from tiie_engine.pnl.aggregation import Books, BookTotals
-from tiie_engine.pnl.attribution import Attribution
-from tiie_engine.pnl.cost import costs
-from tiie_engine.pnl.estimates import Estimates
 from tiie_engine.pnl.markets import AttributionMarkets
-from tiie_engine.pnl.rows import Group, Rows
-from tiie_engine.pricing.accrued import accrued_interest
+from tiie_engine.pnl.new_fixings import first_new_fixing, move_rows
+from tiie_engine.pnl.rows import Dependencies, Facts, Rows
+from tiie_engine.pnl.valuer import Valuer
 from tiie_engine.pricing.cash import Payments
 from tiie_engine.pricing.columns import GrowingTradeColumns, TradeColumns
 from tiie_engine.pricing.npv import NO_SETTLEMENT, why_unpriced
 from tiie_engine.pricing.units import UnitCatalog, UnitValues
-from tiie_engine.pricing.weights import GrowingMatrix, Matrix, apply, weigh
+from tiie_engine.pricing.weights import GrowingMatrix, Matrix
 from tiie_engine.products.security import SettledDaily
-from tiie_engine.trades.balances import ToDate
+from tiie_engine.trades.balances import Balances, ToDate
 from tiie_engine.trades.record import TradeRecord
 from tiie_engine.trades.store import TradeStore
 
-_HALF_A_CENTAVO = 0.005
+_BATCH = 20_000  # rows valued at once, which bounds the memory that it takes
 _NO_ROW = -1
 
 
-class Dependencies:
-    """Masks of what can move a row. The low bits are the blocks of units, as in `UnitSet`."""
+class HeldOvernight(NamedTuple):
+    """Live trades that a close has valued. The next day need not read their terms again."""
 
-    NOTHING = 0
-    EXCHANGE_RATES = 1 << 30  # foreign cash that is not converted for good yet
-    EVERYTHING = -1
+    records: Table
+    ids: Table
+    facts: Facts
+    trades: TradeColumns
+    rows: Ints  # which of all those
+    books: list[str]
+    accounts: dict[str | None, int]
 
 
 class DailyPnlTable:
@@ -48,27 +50,35 @@ class DailyPnlTable:
         self, store: TradeStore, market: FittedMarket, markets: AttributionMarkets | None
     ) -> None:
         """`markets` lead from the last close to today; None on the first day."""
-        self.store, self.markets = store, markets
+        self.store = store
         self.books = Books(store.book_balances, market.today)
         self.accounts: dict[str | None, int] = {None: 0}  # their numbers, in order of coming
-        self.records: list[TradeRecord] = []  # by row
+        self._records = Growing(object)  # by row
         self._ids = Growing(object)  # by row
         self._rows = GrowingColumns(Rows.zeros(0))
         self._trades = GrowingTradeColumns(market.conventions)  # by row
         self._row_of_slot = Growing(np.int32)  # each trade's current row
-        self._start_over(market)
+        self._start_over(market, markets)
 
-    def _start_over(self, market: FittedMarket) -> None:
+    def _start_over(self, market: FittedMarket, markets: AttributionMarkets | None) -> None:
         """Drop all that depends on the fixings or on how far the curves reach."""
-        if self.markets and self.markets.fixings is not market.fixings:
-            self.markets = replace(self.markets, fixings=market.fixings)
-        self._catalog = UnitCatalog(market)
-        self._attribution = Attribution(self._catalog, self.markets)
-        self._estimates, self._matrix = Estimates(market), GrowingMatrix()
+        self._valuer, self._matrix = Valuer(UnitCatalog(market), market, markets), GrowingMatrix()
         self._reasons: dict[int, str] = {}  # by unit: why it has no value
-        self.values = UnitValues(self._catalog.units, market)
         self.totals = BookTotals()
         self.totals.grow_to(len(self.books))
+
+    @property
+    def values(self) -> UnitValues:
+        return self._valuer.values
+
+    @property
+    def markets(self) -> AttributionMarkets | None:
+        return self._valuer.markets
+
+    @property
+    def records(self) -> Sequence[TradeRecord]:
+        """By row."""
+        return cast(Sequence[TradeRecord], self._records.array)
 
     @property
     def market(self) -> FittedMarket:
@@ -138,19 +148,48 @@ class DailyPnlTable:
         """On a new market of the same day. Returns the `Dependencies` that changed."""
         last = self.values
         if market.has_the_shape_of(last.market):
-            self.values, self._reasons = UnitValues(last.units, market, last), {}
+            self._valuer.values, self._reasons = UnitValues(last.units, market, last), {}
             if self.values.priced == last.priced:
                 if market.fx_rates != last.market.fx_rates:
                     return self.values.changed | Dependencies.EXCHANGE_RATES
                 return self.values.changed
+        elif self._take_new_fixings(market):
+            return Dependencies.EVERYTHING
         # Some trade may have gained or lost its price, or its cash may have changed.
-        self._start_over(market)
-        self._value(self.rows, self.records, self.trades)
+        self._start_over(market, self.markets)
+        trades = self.trades
+        for batch in _batches(trades.count):
+            some = trades.take(np.arange(trades.count)[batch])
+            self._count_in(self.rows[batch], self.records[batch], some)
         return Dependencies.EVERYTHING
+
+    def _take_new_fixings(self, market: FittedMarket) -> bool:
+        """False if it is no quicker than starting over, or not safe."""
+        old, rows = self._valuer, self.rows
+        first = first_new_fixing(old, market)
+        if first is None or 2 * np.count_nonzero(rows.status.last_fixing_day >= first) >= len(rows):
+            return False
+        new = Valuer(old.catalog, market, old.markets)
+        if (np.isnan(new.values.values) > np.isnan(old.values.values)).any():
+            return False  # a trade that is taken out of the totals leaves a trace on its units
+        matrix, trades, self._valuer, self._reasons = self.matrix, self.trades, new, {}
+        left = np.flatnonzero(move_rows(rows, matrix, self.totals, old, new, first))
+        for some in (left[batch] for batch in _batches(len(left))):
+            own, records = rows[some], self._records.array[some].tolist()
+            self.totals.add(own, matrix[some], sign=-1)
+            weights = new.fill_in(own, records, trades.take(some), self._balances_of(own))
+            self._matrix.replace(some, weights)
+            rows[some] = own
+            self.totals.add(own, weights)
+        return True
 
     def add(self, slots: Sequence[int]) -> None:
         """Value trades that are new to the table, or have changed."""
-        records, first = [self.store[slot] for slot in slots], len(self.records)
+        for batch in _batches(len(slots)):
+            self._add(slots[batch])
+
+    def _add(self, slots: Sequence[int]) -> None:
+        records = [self.store[slot] for slot in slots]
         self.open_books(record.book for record in records)
         if len(replaced := self.rows_of_slots(slots)):
             self.totals.add(self.rows[replaced], self.matrix[replaced], sign=-1)
@@ -165,15 +204,49 @@ class DailyPnlTable:
                 rows.facts.bond_on_swap_curve[k] = terms.is_bond_on_swap_curve
         rows.facts.book[:] = [self.books.numbers[record.book] for record in records]
         self._note_margin_facts(rows, records, trades)
-        self._value(rows, records, trades)
+        ids = np.array([record.trade_id for record in records], object)
+        self._append(rows, np.fromiter(records, object, len(records)), ids, trades)
 
-        self.records += records
-        self._ids.extend(np.array([record.trade_id for record in records], object))
+    def held_overnight(self, next_day: int) -> HeldOvernight:
+        """Once their balances are struck."""
+        facts, status = self.rows.facts, self.rows.status
+        goes_on = status.current & status.priced & facts.on_the_books & (facts.last_day >= next_day)
+        by_row = self._records.array, self.ids, facts, self.trades
+        return HeldOvernight(*by_row, np.flatnonzero(goes_on), self.books.names, self.accounts)
+
+    def add_held(self, held: HeldOvernight, but: Sequence[int]) -> None:
+        """Into a new table. `but` are the slots of the trades that have changed since."""
+        kept = held.rows[~np.isin(held.facts.slot[held.rows], np.array(but, int), kind="table")]
+        in_use = np.flatnonzero(np.bincount(held.facts.book[kept])).tolist()
+        self.open_books(held.books[k] for k in in_use)
+        books = np.array([self.books.numbers.get(name, -1) for name in held.books], int)
+        accounts, names = np.zeros(len(held.accounts), int), list(held.accounts)
+        for k in np.flatnonzero(np.bincount(held.facts.account[kept])).tolist():
+            accounts[k] = self.accounts.setdefault(names[k], len(self.accounts))
+        for growing in (self._rows, self._records, self._ids, self._row_of_slot):
+            growing.reserve(len(kept))
+        for some in (kept[batch] for batch in _batches(len(kept))):
+            rows = Rows.held_overnight(held.facts[some], self.store.balances, self.market.today)
+            rows.facts.book[:] = books[rows.facts.book]
+            rows.facts.account[:] = rows.facts.opening_account[:] = accounts[rows.facts.account]
+            self._append(rows, held.records[some], held.ids[some], held.trades.take(some))
+
+    def slots_without_a_row(self) -> list[int]:
+        """Of all the trades that are live or remembered."""
+        has_one = np.zeros(len(self.store.balances), bool)
+        has_one[: len(self._row_of_slot)] = self._row_of_slot.array != _NO_ROW
+        return list(filter(self.store.holds, np.flatnonzero(~has_one).tolist()))
+
+    def _append(self, rows: Rows, records: Table, ids: Table, trades: TradeColumns) -> None:
+        first, slots = len(self._records), rows.facts.slot
+        self._count_in(rows, cast(Sequence[TradeRecord], records), trades)
+        self._records.extend(records)
+        self._ids.extend(ids)
         self._rows.extend(rows)
         self._trades.extend(trades)
         self.books.add_rows(rows.facts.book, first)
-        self._row_of_slot.extend(np.full(max(max(slots) + 1 - len(self._row_of_slot), 0), _NO_ROW))
-        self._row_of_slot.array[rows.facts.slot] = first + np.arange(len(slots))
+        self._row_of_slot.extend(np.full(max(slots.max() + 1 - len(self._row_of_slot), 0), _NO_ROW))
+        self._row_of_slot.array[slots] = first + np.arange(len(slots))
 
     def _note_margin_facts(
         self, rows: Rows, records: Sequence[TradeRecord], trades: TradeColumns
@@ -191,37 +264,14 @@ class DailyPnlTable:
                 if previous := records[k].previous:
                     facts.opening_account[k] = numbers.setdefault(previous.account, len(numbers))
 
-    def _value(self, rows: Rows, records: Sequence[TradeRecord], trades: TradeColumns) -> None:
-        """Fill in the rows' amounts and status, and count them in the matrix and the totals."""
-        facts, amounts, status = rows.facts, rows.amounts, rows.status
-        matrix, balances = weigh(trades, self._catalog), self.store.balances[facts.slot]
-        balances.day = facts.since
-        amounts.cash[:], amounts.parts[:] = self._attribution.cash_and_parts(
-            records, trades, matrix, facts, balances
-        )
-        # A corrected opening mark is an amendment too.
-        amounts.parts.amended -= np.where(
-            facts.group == Group.HELD, amounts.opening - balances.npv, 0
-        )
-        amounts.accrued[:] = accrued_interest(trades, self.market)
-        amounts.cost[:] = costs(records, trades, facts.last_day, self.market)
-        if (units := self._catalog.units) is not self.values.units:
-            self.values = UnitValues(units, self.market, self.values)
-        npv, cash = apply(matrix, self.values.values), amounts.cash.in_pesos(self.market)
-        status.priced[:] = np.isfinite(
-            npv + cash + amounts.cost + self.market.in_pesos(amounts.accrued)
-        )
-        status.priced[list(trades.faults)] = False
-        relies = self._estimates.relied_on(trades, matrix, self.values, facts.since)
-        status.estimated[:] = relies & status.priced
-        idle = np.abs(npv) + np.abs(amounts.opening) + np.abs(cash) < _HALF_A_CENTAVO
-        # Once a row has been reported it stays so, or its last report would stand.
-        status.reported |= facts.outstanding | facts.changed | ~idle
-        status.dependencies[:] = _blocks_used(matrix, units.bits)
-        status.dependencies[amounts.cash.unconverted.any(axis=1)] |= Dependencies.EXCHANGE_RATES
-        status.dependencies[~status.priced] = Dependencies.NOTHING
+    def _count_in(self, rows: Rows, records: Sequence[TradeRecord], trades: TradeColumns) -> None:
+        """Value the next rows, and add them to the matrix and the totals."""
+        matrix = self._valuer.fill_in(rows, records, trades, self._balances_of(rows))
         self._matrix.extend(matrix)
         self.totals.add(rows, matrix)
+
+    def _balances_of(self, rows: Rows) -> Balances:
+        return self.store.balances[rows.facts.slot]
 
     def _why_no_cash(self, row: int) -> str:
         if fault := self._trades.faults.get(row):
@@ -232,7 +282,5 @@ class DailyPnlTable:
         return life.why_unknown(market) or NO_SETTLEMENT
 
 
-def _blocks_used(matrix: Matrix, bits: Ints) -> Ints:
-    """For each row, the bits of the units on which it has weights."""
-    used = np.bitwise_or.reduceat(np.append(bits[matrix.indices], 0), matrix.indptr[:-1])
-    return np.where(np.diff(matrix.indptr) > 0, used, Dependencies.NOTHING)
+def _batches(count: int) -> Iterator[slice]:
+    return (slice(start, start + _BATCH) for start in range(0, count, _BATCH))

@@ -90,6 +90,7 @@ def _close_day(
     _strike_balances(state.trades, table, official=state.official is not None)
     state.accounts.close_day()
     _mature(state.trades, table, next_day)
+    state.overnight = table.held_overnight(next_day)
     for slot, record in list(state.trades.ended()):
         if (
             max(record.ended or 0, record.changed) < forget_before

@@ -18,7 +18,8 @@ from tiie_engine.market.guard import QuoteRules
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.quotes import QuoteStore
 from tiie_engine.pnl.markets import AttributionMarkets
-from tiie_engine.pnl.table import DailyPnlTable, Dependencies
+from tiie_engine.pnl.rows import Dependencies
+from tiie_engine.pnl.table import DailyPnlTable, HeldOvernight
 from tiie_engine.pnl.warnings import BookWarnings
 from tiie_engine.portfolio.accounts import Accounts
 from tiie_engine.portfolio.closes import Closes
@@ -27,8 +28,6 @@ from tiie_engine.portfolio.settlements import TradedSeries
 from tiie_engine.portfolio.standing import OfficialClose, Standing, standing
 from tiie_engine.portfolio.suspects import Suspects
 from tiie_engine.trades.store import TradeLimits, TradeStore
-
-_BATCH = 10_000  # trades valued at once, which bounds the memory that it takes
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +69,7 @@ class PortfolioState:
         self.closing: FittedMarket | None = None  # the market of the last close
         self.market: FittedMarket | None = None  # as of the last revaluation
         self.table: DailyPnlTable | None = None  # None from a day roll to the next revaluation
+        self.overnight: HeldOvernight | None = None  # meanwhile, what the last one leaves to it
         self.warnings: BookWarnings | None = None  # of that table
         self.standing, self.causes = Standing(), dict[str, frozenset[str]]()
         self.suspects = frozenset[str]()  # by the market alone, whatever trades are held
@@ -104,7 +104,10 @@ class PortfolioState:
         if self.table is None:
             self.table = self._new_table(market, dates)
             self.warnings = BookWarnings(self.table)
-            changed, slots = Dependencies.EVERYTHING, [slot for slot, _ in self.trades]
+            if self.overnight:
+                self.table.add_held(self.overnight, but=traded)
+            changed, slots = Dependencies.EVERYTHING, self.table.slots_without_a_row()
+            repriced, self.overnight = len(self.table.records), None
         elif market is not self.table.market:
             changed = self.table.revalue(market)
             repriced = self.table.totals.dependants(changed)
@@ -115,8 +118,7 @@ class PortfolioState:
                 slots = list(dict.fromkeys([*traded, *ended]))
         first_change = self.table.markets.first_change if slots and self.table.markets else None
         slots = [slot for slot in slots if self._has_pnl(slot, first_change)]
-        for k in range(0, len(slots), _BATCH):
-            self.table.add(slots[k : k + _BATCH])
+        self.table.add(slots)
         rows = self.table.rows_of_slots(traded)
         suspects = self.suspects | self._suspects.among(self.table.values.units.securities, market)
         self.causes = self.causes | {"suspect_quote": suspects}

@@ -76,7 +76,7 @@ def take_back(state: PortfolioState, day: int) -> Since:
             state.accounts.update(name, then)
     state.market, state.closing = state.closing, before.closing
     state.dates, state.official = before.dates, before.official
-    state.day_before = state.table = state.warnings = None
+    state.day_before = state.table = state.overnight = state.warnings = None
     state.other_changes += 1
     return since
 

@@ -1,18 +1,22 @@
 """What trades have paid: coupons, exchanges, fees and futures' daily settlements."""
 
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from tiie_engine.arrays import Columns, Floats, Ints, Table
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.days import SPAN
+from tiie_engine.market.conventions import INDICES
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
 from tiie_engine.pricing.columns import TradeColumns, kinds, within_span
 from tiie_engine.products.security import SettledDaily
 
 _PESOS = CURRENCIES.index("MXN")
+_LONGEST_HOLIDAY = 14  # days by which a term rate may be dated after its period starts
 
 
 @dataclass
@@ -41,14 +45,31 @@ class Payments:
     """What some trades pay, each in its own window of days (after, until]."""
 
     def __init__(self, trades: TradeColumns, after: Ints, until: Ints, fixings: Fixings) -> None:
-        self._flows, self._count = trades.paid(after, until), trades.count
-        self._settled = daily_settlements(trades, fixings, after, until)
+        self._flows, self._count = list(kinds(trades.paid(after, until))), trades.count
+        self._settlements = partial(daily_settlements, trades, after=after, until=until)
+        self._settled = self._settlements(fixings)
+
+    def on(self, fixings: Fixings) -> "Payments":
+        """The same, with futures settled on other fixings."""
+        other = copy(self)
+        other._settled = self._settlements(fixings)
+        return other
+
+    def last_fixing_days(self) -> Ints:
+        """By trade, a day after which no fixing can change what it pays here; or else zero."""
+        last = np.zeros(self._count, np.int32)
+        for _, index, flows in self._flows:
+            if index:
+                fixed_ahead = index in INDICES and not INDICES[index].overnight
+                days = flows["start"] + _LONGEST_HOLIDAY if fixed_ahead else flows["end"]
+                np.maximum.at(last, flows["row"], days)
+        return last
 
     def cash(self, market: FittedMarket) -> Cash:
         """With the floating coupons and the past exchange rates of that market's fixings."""
         cash, count = Cash.zeros(self._count), self._count
         cash.futures[:] = cash.pesos[:] = cash.by_currency[:, _PESOS] = self._settled
-        for currency, index, flows in kinds(self._flows):
+        for currency, index, flows in self._flows:
             row, amounts = flows["row"], amounts_of(flows, index, market)
             column, sums = CURRENCIES.index(currency), np.bincount(row, amounts, count)
             cash.by_currency[:, column] += sums
@@ -63,7 +84,7 @@ class Payments:
 
     def why_unknown(self, market: FittedMarket) -> str | None:
         """Why the first flow that has no value in pesos has none."""
-        for currency, index, flows in kinds(self._flows):
+        for currency, index, flows in self._flows:
             unknown = np.isnan(amounts_of(flows, index, market) * market.fx_rate(currency))
             for flow in flows[unknown]:
                 start, end = int(flow["start"]), int(flow["end"])
@@ -102,4 +123,10 @@ def daily_settlements(trades: TradeColumns, fixings: Fixings, after: Ints, until
 
 def amounts_of(flows: Table, index: str | None, market: FittedMarket) -> Floats:
     sizes: Floats = flows["size"]
-    return sizes * market.interest(index, flows["start"], flows["end"]) if index else sizes
+    if not index:
+        return sizes
+    # A whole book pays on only a few distinct periods.
+    periods, which = np.unique(
+        flows["start"].astype(int) * SPAN + flows["end"], return_inverse=True
+    )
+    return sizes * market.interest(index, periods // SPAN, periods % SPAN)[which]

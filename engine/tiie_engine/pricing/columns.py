@@ -3,20 +3,21 @@
 This is the only place that loops over trades' terms. It runs when they are booked, not on a tick.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tiie_engine.arrays import Floats, Growing, Ints, Table, runs, table
+from tiie_engine.arrays import Floats, Growing, Ints, Table, runs, table, where
 from tiie_engine.dates.calendars import ROLLS, Roll
 from tiie_engine.dates.days import FOREVER, PERIOD
 from tiie_engine.dates.schedules import Schedule, schedule_28d
 from tiie_engine.errors import NOT_A_TRADES_FAULT
 from tiie_engine.market.conventions import BONDES, INDICES, UDI, Conventions
 from tiie_engine.market.currencies import CURRENCIES
-from tiie_engine.pricing.leg_sums import swap_periods
+from tiie_engine.pricing.leg_sums import last_end_paid_by, swap_periods
 from tiie_engine.products.base import Holding, Leg, Product
 from tiie_engine.products.security import PaidByLegs, Security
 
@@ -81,7 +82,7 @@ HOLDING = np.dtype(
 )
 
 # Holidays and payment lags put a coupon's payment within this many days of its unadjusted end.
-_MOST_DAYS_LATE, _MOST_DAYS_EARLY = 21, 7
+_MOST_DAYS_LATE = 21
 
 
 @dataclass(frozen=True, slots=True)
@@ -182,7 +183,7 @@ class TradeColumns:
         found, days = [self.flows], np.full(self.count, today)
         for index, roll, swaps in styles(self.swaps):
             window = within_span(swaps, days, days + PERIOD + _MOST_DAYS_LATE)
-            found += _coupons(self, index, roll, swaps, *window, begun_by=today)
+            found += _coupons(self, index, roll, swaps, *window)
         flows = np.concatenate(found, dtype=FLOW)
         running: Table = flows[(flows["start"] < today) & (flows["pay"] > today)]
         return running
@@ -273,13 +274,13 @@ class GrowingTradeColumns:
 def styles(swaps: Table) -> Iterator[tuple[str, Roll, Table]]:
     """Swaps by index and roll."""
     for k in np.flatnonzero(np.bincount(swaps["style"])):
-        yield *STYLES[k], swaps.compress(swaps["style"] == k)
+        yield *STYLES[k], where(swaps, swaps["style"] == k)
 
 
 def kinds(flows: Table) -> Iterator[tuple[str, str | None, Table]]:
     """Flows by currency and index."""
     for k in np.flatnonzero(np.bincount(flows["kind"])):
-        yield *KINDS[k], flows.compress(flows["kind"] == k)
+        yield *KINDS[k], where(flows, flows["kind"] == k)
 
 
 def within_span(entries: Table, after: Ints, until: Ints) -> tuple[Ints, Ints]:
@@ -295,20 +296,19 @@ def _coupons(
     swaps: Table,
     after: Ints,
     until: Ints,
-    begun_by: int = FOREVER,
 ) -> list[Table]:
     """The fixed and the floating coupons that each swap pays in its window."""
-    # Coupon n ends on start + 28n. Take those that might fall in the window, then adjust them.
-    first = np.maximum(-((swaps["start"] + _MOST_DAYS_LATE - after) // PERIOD), 1)
-    last = np.minimum((until + _MOST_DAYS_EARLY - swaps["start"]) // PERIOD, swaps["periods"])
-    last = np.minimum(last, (begun_by + _MOST_DAYS_EARLY - swaps["start"]) // PERIOD + 1)
-    counts = np.where(until > after, np.maximum(last - first + 1, 0), 0)
-    each, number = runs(first - 1, counts)
-    starts = swaps["start"][each] + PERIOD * number
-    periods = swap_periods(trades.conventions, index, roll, starts)
-    due = np.flatnonzero((periods.pay > after[each]) & (periods.pay <= until[each]))
-    paying = swaps.take(each[due])
-    return _both_legs(index, paying, periods[due], trades.notionals(paying, number[due]))
+    ends, start = last_end_paid_by(trades.conventions, index, roll), swaps["start"]
+    # How many coupons each has paid by either day.
+    before, by = (
+        np.clip((ends.take(day, mode="clip") - start) // PERIOD, 0, swaps["periods"])
+        for day in (after, until)
+    )
+    some = np.flatnonzero(by > before)
+    each, number = runs(before[some], (by - before)[some])
+    paying = swaps.take(some[each])
+    periods = swap_periods(trades.conventions, index, roll, paying["start"] + PERIOD * number)
+    return _both_legs(index, paying, periods, trades.notionals(paying, number))
 
 
 def _stub_flows(conventions: Conventions, stubs: Table) -> Iterator[Table]:
@@ -333,12 +333,15 @@ def _both_legs(index: str, swaps: Table, periods: Schedule, notionals: Floats) -
 
 
 def _entries_of(entries: Table, rows: Ints) -> Table:
-    if not len(entries):
-        return entries.copy()
-    first, stop = np.searchsorted(entries["row"], np.array([rows, rows + 1], np.int32))
-    whose, places = runs(first, stop - first)
-    taken = entries.take(places)
-    taken["row"] = whose
+    if not len(rows):
+        return entries[:0].copy()
+    # numpy's own search would copy the whole column first.
+    near = entries[bisect_left(entries["row"], rows[0]) : bisect_right(entries["row"], rows[-1])]
+    numbers = np.full(rows[-1] + 1 - rows[0], -1, np.int32)
+    numbers[rows - rows[0]] = np.arange(len(rows))
+    whose = numbers[near["row"] - rows[0]]
+    taken = near.compress(whose >= 0)
+    taken["row"] = whose[whose >= 0]
     return taken
 
 

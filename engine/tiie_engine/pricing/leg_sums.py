@@ -9,6 +9,7 @@ missing fixing touches only the swaps that need it.
 """
 
 from collections.abc import Hashable
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -18,7 +19,7 @@ from tiie_engine.curves.jacobian import MarketJacobian
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.scenario_markets import ScenarioMarkets
 from tiie_engine.dates.calendars import Roll
-from tiie_engine.dates.days import PERIOD
+from tiie_engine.dates.days import PERIOD, SPAN
 from tiie_engine.dates.schedules import Schedule, schedule_28d
 from tiie_engine.market.conventions import INDICES, Conventions
 from tiie_engine.pricing.blocks import Coupons
@@ -33,6 +34,14 @@ _LAPS_PAST_THE_CURVE = 3
 def swap_periods(conventions: Conventions, index: str, roll: Roll, starts: Ints) -> Schedule:
     """The periods of swaps on an index that start on these unadjusted days."""
     return schedule_28d(starts, conventions.calendar(), roll, INDICES[index].payment_lag)
+
+
+@cache
+def last_end_paid_by(conventions: Conventions, index: str, roll: Roll) -> Ints:
+    """For each day since 1970, the unadjusted end of the last such period that is paid by then."""
+    calendar, days = conventions.calendar(), np.arange(SPAN - PERIOD)
+    pays = calendar.advance(calendar.adjust(days, roll), INDICES[index].payment_lag)
+    return (np.searchsorted(pays, days, "right") - 1).astype(np.int32)
 
 
 class LegSums:

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from tiie_engine.arrays import Floats, Growing, Ints, Table, runs
+from tiie_engine.arrays import Floats, Growing, Ints, Table, runs, where
 from tiie_engine.dates.days import FOREVER, PERIOD
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.pricing.cash import reference_prices
@@ -50,6 +50,14 @@ class GrowingMatrix:
         self._positions.extend(matrix.indices)
         self._width = matrix.shape[1]
 
+    def replace(self, rows: Ints, matrix: Matrix) -> None:
+        """With weights on the same units. Matrices that were handed out keep theirs."""
+        entries = runs(self._bounds.array[rows], np.diff(matrix.indptr))[1]
+        if not np.array_equal(self._weights.array[entries], matrix.data, equal_nan=True):
+            weights, self._weights = self._weights.array, Growing(float)
+            self._weights.extend(weights)
+            self._weights.array[entries] = matrix.data
+
     def times(self, rows: Ints, values: Floats) -> Floats:
         """The product for some rows."""
         bounds = self._bounds.array
@@ -67,7 +75,7 @@ class GrowingMatrix:
 
 def _swaps(trades: TradeColumns, catalog: UnitCatalog) -> _Entries:
     """Each leg is the sum up to the swap's end, less the sum up to its start."""
-    for index, roll, swaps in styles(trades.swaps.compress(trades.swaps["until"] == FOREVER)):
+    for index, roll, swaps in styles(where(trades.swaps, trades.swaps["until"] == FOREVER)):
         sums, row, rate = catalog.leg_sums(index, roll), swaps["row"], swaps["rate"]
         for which, days, notional in _steps_down(swaps, trades.amounts):
             place = sums.place(days)

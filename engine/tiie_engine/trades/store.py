@@ -56,6 +56,9 @@ class TradeStore:
         """By slot."""
         return self._balances.whole
 
+    def holds(self, slot: int) -> bool:
+        return slot < len(self._records) and self._records[slot] is not None
+
     def slots_in(self, book: str) -> list[int]:
         return list(self._slots.get(book, {}).values())
 
