@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from itertools import count
 from multiprocessing import get_context
 
@@ -111,7 +112,7 @@ class BondDesk(Desk):
             mark, level = ("price", 98.0) if k % 5 > 2 else ("yield", 8.0)
             yield terms | {"bond": f"B{k}", "mark": mark}, f"BOND.{mark.upper()}.B{k}", level
 
-    @property
+    @cached_property
     def quotes(self) -> dict[str, float]:
         return super().quotes | {name: level for _, name, level in self._issues()}
 

@@ -1,6 +1,7 @@
 """How a market moves with its quotes, from the calibration Jacobians and without refitting."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,18 @@ from tiie_engine.market.instruments import instrument
 def rate_behind(quote: str) -> str:
     """The name of a rate that moves with all others and has no quote, such as a price's yield."""
     return f"rate behind {quote}"
+
+
+@lru_cache(maxsize=4)
+def _outright(names: frozenset[str]) -> dict[str, Floats]:
+    kinds = {name: instrument(name).kind for name in names}
+    return {name: np.array([kind.bump]) for name, kind in kinds.items() if kind.outright}
+
+
+@lru_cache(maxsize=4)
+def _behind(names: frozenset[str]) -> dict[str, Floats]:
+    bonds = (name for name in names if instrument(name).family.term.free_text)
+    return {rate_behind(name): np.array([RATE.bump]) for name in bonds}
 
 
 class MarketJacobian:
@@ -34,17 +47,13 @@ class MarketJacobian:
     @classmethod
     def parallel(cls, market: FittedMarket) -> "MarketJacobian":
         """One direction: every outright rate up a basis point."""
-        kinds = {
-            name: instrument(name).kind for name in market.levels.keys() - market.spreads.keys()
-        }
-        moves = {name: np.array([kind.bump]) for name, kind in kinds.items() if kind.outright}
-        return cls(market, moves | cls.unquoted(market).directions, 1)
+        moves = _outright(frozenset(market.levels.keys() - market.spreads.keys()))
+        return cls(market, moves | _behind(frozenset(market.levels)), 1)
 
     @classmethod
     def unquoted(cls, market: FittedMarket) -> "MarketJacobian":
         """The part of `parallel` that is in no ladder: the rates behind bonds' quotes."""
-        bonds = (name for name in market.levels if instrument(name).family.term.free_text)
-        return cls(market, {rate_behind(name): np.array([RATE.bump]) for name in bonds}, 1)
+        return cls(market, _behind(frozenset(market.levels)), 1)
 
     def of_level(self, name: str) -> Floats:
         return self.directions.get(name, np.zeros(self.width))

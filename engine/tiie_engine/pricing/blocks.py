@@ -3,21 +3,24 @@
 A block is a group of units that depend on the same curves and are valued together.
 """
 
-from collections.abc import Hashable, Sequence
-from typing import Protocol
+from collections.abc import Callable, Hashable, Sequence
+from itertools import filterfalse
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from tiie_engine.arrays import Floats, Ints
-from tiie_engine.curves.jacobian import MarketJacobian
+from tiie_engine.curves.jacobian import MarketJacobian, rate_behind
 from tiie_engine.curves.market import FittedMarket, Unfixed
 from tiie_engine.curves.scenario_markets import ScenarioMarkets
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.errors import NOT_A_TRADES_FAULT, fault_text
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.products.security import Inputs, Security, SettledDaily
+from tiie_engine.products.security import Inputs, PaidByLegs, Security, SettledDaily
+
+_MOST_MARKETS, _MOST_LEVELS = 64, 8  # that are remembered; the second is for each security
 
 
 class Block(Protocol):
@@ -139,6 +142,12 @@ class Securities:
         )
         self._levels = self.declared.levels()
         self._faults: dict[Security, str] = {}  # those whose last pricing raised
+        # A tick moves one of hundreds of bonds, and risk then prices them all a dozen times.
+        is_alone = np.array(list(map(_rests_on_its_own_quote, securities)), bool)
+        self._alone, self._others = (np.flatnonzero(m).tolist() for m in (is_alone, ~is_alone))
+        self._own_quotes = [each[k].quotes[0] for k in self._alone]
+        self._rates_behind = list(map(rate_behind, self._own_quotes))
+        self._known: dict[Hashable, dict[tuple[int, float | None], Any]] = {}
 
     def inputs(self, market: FittedMarket) -> Hashable:
         levels = tuple(map(market.levels.get, self._levels))
@@ -147,16 +156,52 @@ class Securities:
         return market.fixings, levels, curves, spreads, market.shift
 
     def values(self, market: FittedMarket) -> Floats:
-        return np.array([self._price(security, market) for security in self.securities])
+        values = np.empty(len(self.securities))
+        values[self._alone] = self._remembered(self._price, market)
+        values[self._others] = [self._price(self.securities[k], market) for k in self._others]
+        return values
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
-        unknown = np.full(jacobian.width, np.nan)
-        return np.array(
-            [
-                unknown if each in self._faults else each.sensitivities(jacobian)
-                for each in self.securities
-            ]
+        found = np.zeros((len(self.securities), jacobian.width))
+        slopes = self._remembered(self._slopes, jacobian.market)
+        for side, names in enumerate((self._own_quotes, self._rates_behind)):
+            if moved := [k for k, name in enumerate(names) if name in jacobian.directions]:
+                moves = np.concatenate([jacobian.directions[names[k]] for k in moved])
+                moves = moves.reshape(len(moved), jacobian.width)
+                moves *= np.array([slopes[k][side] for k in moved])[:, None]
+                found[np.take(self._alone, moved)] += moves
+        for k in self._others:
+            found[k] = self._sensitivities(self.securities[k], jacobian)
+        return found
+
+    def _sensitivities(self, security: Security, jacobian: MarketJacobian) -> Floats | float:
+        return (
+            np.nan
+            if self._faults and security in self._faults
+            else security.sensitivities(jacobian)
         )
+
+    def _slopes(self, security: Security, market: FittedMarket) -> list[float]:
+        """To its quote, and to the rate behind that."""
+        (quote,) = security.inputs.quotes
+        both = dict(zip((quote, rate_behind(quote)), np.eye(2), strict=True))
+        slopes = np.zeros(2) + self._sensitivities(security, MarketJacobian(market, both, 2))
+        return list(slopes.tolist())
+
+    def _remembered(
+        self, work: Callable[[Security, FittedMarket], Any], market: FittedMarket
+    ) -> list[Any]:
+        """For each security that rests on its own quote. Two threads may be here at once."""
+        about = work.__name__, market.today, market.fixings, market.shift
+        known = self._known.get(about)
+        if known is None or len(known) > _MOST_LEVELS * len(self._alone):
+            if len(self._known) > _MOST_MARKETS:
+                self._known = {}
+            known = self._known[about] = {}
+        keys = list(zip(self._alone, map(market.levels.get, self._own_quotes), strict=True))
+        for key in filterfalse(known.__contains__, keys):
+            known[key] = work(self.securities[key[0]], market)
+        return list(map(known.__getitem__, keys))
 
     def _price(self, security: Security, market: FittedMarket) -> float:
         try:
@@ -182,6 +227,12 @@ class Securities:
         if isinstance(security, SettledDaily) and security.expiry < market.today:
             return f"{security.name} expired before this position had a settlement price"
         return self._faults.get(security) or security.why_unpriced(market)
+
+
+def _rests_on_its_own_quote(security: Security) -> bool:
+    inputs = security.inputs
+    has_curves = inputs.currencies or inputs.indices
+    return isinstance(security, PaidByLegs) and len(inputs.quotes) == 1 and not has_curves
 
 
 class Peso:

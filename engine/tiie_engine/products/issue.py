@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from tiie_engine.curves.curve import Curve
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.dates.calendars import Calendar
 from tiie_engine.dates.day_count import PERCENT_YEAR
@@ -111,14 +112,18 @@ class Issue(PaidByLegs):
             return False
         if self.marking == "price":
             return not _USUAL_FACES[0] <= level / self.face <= _USUAL_FACES[1]
-        curve = market.discount("MXN")
-        swaps = -PERCENT_YEAR * float(curve.daily_log[min(_A_YEAR, curve.max_day)]) / _A_YEAR
+        swaps = _one_year_rate(market.discount("MXN"))
         usual = swaps * _USUAL_YIELD_TIMES[0] <= level <= swaps * _USUAL_YIELD_TIMES[1]
         return self.marking == "yield" and swaps > 1 and not usual
 
     def rate_shift(self, market: FittedMarket) -> float:
         """By how many percentage points a scenario has moved rates of its tenor."""
         return RATE.bump * market.shift.at(self.maturity - market.today)
+
+
+@lru_cache(maxsize=1)
+def _one_year_rate(curve: Curve) -> float:
+    return -PERCENT_YEAR * float(curve.daily_log[min(_A_YEAR, curve.max_day)]) / _A_YEAR
 
 
 @lru_cache(maxsize=4096)

@@ -74,10 +74,13 @@ class Exposure:
         return self.weights.times(values).reshape(*self.foreign_cash.shape[:2], *values.shape[1:])
 
     def npv(self, market: FittedMarket | None = None) -> Floats:
-        npvs: Floats = self._by_group(UnitValues(self.units, market or self.market).values).sum(
-            axis=1
-        )
+        values = UnitValues(self.units, market, self._values) if market else self._values
+        npvs: Floats = self._by_group(values.values).sum(axis=1)
         return npvs
+
+    @cached_property
+    def _values(self) -> UnitValues:
+        return UnitValues(self.units, self.market)
 
     def sensitivities(self, jacobian: MarketJacobian) -> Floats:
         """By book, group and direction."""

@@ -33,9 +33,17 @@ def split_market(exposure: Exposure, opening: FittedMarket | None) -> MarketSpli
     moves = np.array([(now[name] - then[name]) / instrument(name).kind.bump for name in quotes])
     # A future that has been quoted since the open is explained by its own quote.
     opening = replace(opening, spreads=live.spreads)
+    at_open, place = (
+        replace(exposure, market=opening),
+        {q: k for k, q in enumerate(exposure.quotes)},
+    )
+    by_group = (
+        at_open.sensitivities(MarketJacobian.by_quote(opening, quotes)),
+        exposure.ladder_by_group[..., [place[name] for name in quotes]],
+    )
     start, end = (
-        np.nan_to_num(_held_ladder(replace(exposure, market=market), quotes))
-        for market in (opening, live)
+        np.nan_to_num(ladder[:, Group.HELD] + _of_foreign_cash(each, quotes))
+        for ladder, each in zip(by_group, (at_open, exposure), strict=True)
     )
     builds = {q: curve for q in quotes if (curve := live.curve_set.built_by(q))}
     curves = ["FX" if name == SPOT else builds.get(name, "marks") for name in quotes]
@@ -46,10 +54,11 @@ def _used(market: FittedMarket) -> dict[str, float]:
     return {**market.levels, **market.fitted_levels}
 
 
-def _held_ladder(exposure: Exposure, quotes: list[str]) -> Floats:
-    jacobian = MarketJacobian.by_quote(exposure.market, quotes)
-    ladder, market = exposure.sensitivities(jacobian)[:, Group.HELD], exposure.market
+def _of_foreign_cash(exposure: Exposure, quotes: list[str]) -> Floats:
+    """The ladder of what held trades have paid today."""
+    ladder, market = np.zeros((len(exposure.foreign_cash), len(quotes))), exposure.market
     for currency in market.foreign_currencies:
         cash = exposure.foreign_cash[:, Group.HELD, CURRENCIES.index(currency)]
-        ladder += np.outer(cash * market.fx_rate(currency), jacobian.of_log_fx(currency))
+        moves = MarketJacobian.by_quote(market, quotes).of_log_fx(currency)
+        ladder += np.outer(cash * market.fx_rate(currency), moves)
     return ladder

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.curves.shift import RateShift
@@ -47,22 +48,31 @@ class Scenario:
             for name, level in market.levels.items()
             if name not in failing and name not in market.unfit
         } | market.fitted_levels
-        for pattern in self.shifts:
-            if not any(fnmatchcase(name, pattern) for name in levels):
+        own: dict[str, float] = {}
+        for pattern, size in self.shifts.items():
+            if not (matched := [name for name in levels if fnmatchcase(name, pattern)]):
                 raise CurveError(f"shifts: {pattern!r} matches no quoted instrument")
-        today, spreads = to_date(market.today), dict(market.spreads)
-        shift = RateShift(self.parallel, self.steepener)
-        for name in levels:
-            quote = instrument(name)
-            bumps = sum(size for pattern, size in self.shifts.items() if fnmatchcase(name, pattern))
+            own |= {name: own.get(name, 0.0) + size for name in matched}
+        shift, spreads = RateShift(self.parallel, self.steepener), dict(market.spreads)
+        for name, move in _moves(tuple(levels), market.today, shift).items():
+            levels[name] += move
+        for name, bumps in own.items():
+            levels[name] += (move := bumps * instrument(name).kind.bump)
             if name in spreads:  # it follows the curves, so only a shift of its own moves it too
-                spreads[name] += bumps * quote.kind.bump
-            if quote.kind.outright:
-                # A bond's quote does not give its tenor, so the bond adds the steepener itself.
-                has_tenor = not quote.family.term.free_text
-                bumps += shift.at(quote.days(today)) if has_tenor else shift.parallel
-            levels[name] += bumps * quote.kind.bump
+                spreads[name] += move
         return replace(market.refitted(levels, spreads), shift=market.shift + shift)
+
+
+@lru_cache(maxsize=32)
+def _moves(names: tuple[str, ...], today: int, shift: RateShift) -> dict[str, float]:
+    """Of outright rates. A bond's quote does not give its tenor, so the bond adds the steepener."""
+    moves = {}
+    for name, quote in zip(names, map(instrument, names), strict=True):
+        if quote.kind.outright:
+            has_tenor = not quote.family.term.free_text
+            bumps = shift.at(quote.days(to_date(today))) if has_tenor else shift.parallel
+            moves[name] = bumps * quote.kind.bump
+    return moves
 
 
 STANDARD_SCENARIOS = {
