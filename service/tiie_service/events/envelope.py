@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 from zoneinfo import ZoneInfo
 
 import orjson
@@ -34,7 +34,11 @@ class Draft:
     type: str
     key: bytes | None
     body: bytes
-    fields: Fields
+    is_revised: bool = False  # whether it is an official figure, which gets a `revision`
+
+    @property
+    def fields(self) -> Fields:
+        return cast(Fields, orjson.loads(self.body))
 
 
 @dataclass(slots=True)
@@ -44,7 +48,10 @@ class Output:
     seq: int
     time: str
     value: bytes
-    fields: Fields
+
+    @property
+    def fields(self) -> Fields:
+        return cast(Fields, orjson.loads(self.value))
 
 
 def compact_json(value: object) -> bytes:
@@ -54,7 +61,8 @@ def compact_json(value: object) -> bytes:
 
 def draft(kind: str, key: str | bytes | None, fields: Fields) -> Draft:
     body = orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
-    return Draft(kind, key.encode() if isinstance(key, str) else key, body, fields)
+    is_revised = "revision" in fields and fields["official"]
+    return Draft(kind, key.encode() if isinstance(key, str) else key, body, is_revised)
 
 
 def chunked(kind: str, key: str, count: int, fields: Callable[[slice], Fields]) -> Iterator[Draft]:

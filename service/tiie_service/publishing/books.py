@@ -1,6 +1,5 @@
 """`book_pnl`, for the books whose figures have changed."""
 
-from collections.abc import Iterator
 from operator import ne
 
 import numpy as np
@@ -8,20 +7,22 @@ import numpy as np
 from tiie_engine.arrays import Floats, Ints
 from tiie_engine.facade import CURRENCIES, PnlFigures, PnlView, Portfolio, WaitingBook
 from tiie_service.events.envelope import Draft, Fields, draft
+from tiie_service.publishing.by_book import drafts_by_book, own_text
 
 _NOTHING: PnlFigures[float] = PnlFigures._make([0.0] * len(PnlFigures._fields))
 
 
 def book_fields(book: str, figures: PnlFigures[float], head: Fields) -> Fields:
+    counts = {"trades": round(figures.trades), "unpriced": round(figures.unpriced)}
+    return head | {"book": book} | counts | _amounts(figures)
+
+
+def _amounts(figures: PnlFigures[float] | PnlFigures[Floats]) -> Fields:
     return {
-        **head,
-        "book": book,
         "npv": figures.npv,
         "pnl": figures.pnl,
         "cash": figures.cash,
         "opening_npv": figures.opening_npv,
-        "trades": round(figures.trades),
-        "unpriced": round(figures.unpriced),
         "explain": {
             "time": figures.time,
             "fixing": figures.fixing,
@@ -69,6 +70,7 @@ class BookPublisher:
         self._figures: Floats = np.zeros((0, len(_NOTHING)))  # by book, as last published
         self._flags: Fields = {}  # likewise
         self._warnings: list[list[str]] = []  # likewise
+        self._keys, self._own, self._own_for = list[bytes](), list[bytes](), object()
 
     def changed(self, portfolio: Portfolio, traded: Ints) -> list[int]:
         """Bring the figures up to date. A book that has `traded` counts as changed regardless."""
@@ -84,11 +86,24 @@ class BookPublisher:
         books: list[int] = np.flatnonzero(changed).tolist()
         return books
 
-    def drafts(self, books: list[int], stamp: Fields) -> Iterator[Draft]:
-        names, head = self._pnl.books, stamp | self._flags
-        cash, since = self._pnl.book_cash_by_currency().tolist(), self._pnl.totals_since
-        for book, figures in zip(books, self._figures[books].tolist(), strict=True):
-            fields = book_fields(names[book], PnlFigures._make(figures), head)
-            fields["cash_by_currency"] = dict(zip(CURRENCIES, cash[book], strict=True))
-            fields["totals_since"], fields["warnings"] = since[book], self._warnings[book]
-            yield draft("book_pnl", names[book], fields)
+    def drafts(self, books: list[int], stamp: Fields) -> list[Draft]:
+        keys, own = self._own_fields()
+        cash = self._pnl.book_cash_by_currency()[books].T
+        shape = stamp | self._flags | _amounts(PnlFigures._make(self._figures[books].T))
+        shape["cash_by_currency"] = dict(zip(CURRENCIES, cash, strict=True))
+        return drafts_by_book("book_pnl", [keys[k] for k in books], [own[k] for k in books], shape)
+
+    def _own_fields(self) -> tuple[list[bytes], list[bytes]]:
+        """Each book's key and `own_text`. A tick changes neither."""
+        figures: PnlFigures[Floats] = PnlFigures._make(self._figures.T)
+        names, since = self._pnl.books, self._pnl.totals_since
+        if self._own_for is not self._warnings:  # they are made anew whenever the counts change
+            counts = np.rint([figures.trades, figures.unpriced]).astype(int).T.tolist()
+            self._own_for, self._keys = self._warnings, [name.encode() for name in names]
+            self._own = [
+                own_text(
+                    {"book": name, "trades": n, "unpriced": m, "totals_since": day, "warnings": why}
+                )
+                for name, (n, m), day, why in zip(names, counts, since, self._warnings, strict=True)
+            ]
+        return self._keys, self._own

@@ -2,6 +2,7 @@
 
 import zlib
 from base64 import b64encode
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 
@@ -26,7 +27,7 @@ def shard_of(counter: str) -> int:
 class Outbox:
     def __init__(self, task: int) -> None:
         self._task = task
-        self.counters: dict[int, dict[str, int]] = {}  # the last `seq` of each type and key
+        self.counters = defaultdict[int, dict[str, int]](dict)  # each type and key's last `seq`
         self._unsaved: set[int] = set()  # shards changed since the last checkpoint
         self.revisions = Revisions()
         self._outputs: list[Output] = []  # sent, and not yet taken
@@ -41,7 +42,7 @@ class Outbox:
             for counter, seq in counters.items():
                 kind, keyed, key = counter.partition(" ")
                 if owns(kind, key.encode("latin-1") if keyed else None):
-                    self.counters.setdefault(shard, {})[counter] = seq
+                    self.counters[shard][counter] = seq
                     self._unsaved.add(shard)
         self.revisions.adopt(other.revisions, owns)
 
@@ -51,20 +52,21 @@ class Outbox:
 
     def send(self, drafts: Iterable[Draft], now: float) -> None:
         time, stamped = "", b""
+        by_shard, used, send = self.counters, self._unsaved.add, self._outputs.append
         for each in drafts:
             if not time:
                 time = timestamp_text(now)
                 stamped = f',"time":"{time}",'.encode()
-            if "revision" in each.fields and each.fields["official"]:
+            if each.is_revised:
                 each = self.revisions.numbered(each)
             if len(each.body) > _LARGEST:
                 each = _cut_to_fit(each)
-            counter, shard, head = _address(each.type, each.key)
-            counters = self.counters.setdefault(shard, {})
+            kind, key = each.type, each.key
+            counter, shard, head = _address(kind, key)
+            counters = by_shard[shard]
             seq = counters[counter] = counters.get(counter, 0) + 1
-            self._unsaved.add(shard)
-            value = b"%b%d%b%b" % (head, seq, stamped, each.body[1:])
-            self._outputs.append(Output(each.type, each.key, seq, time, value, each.fields))
+            used(shard)
+            send(Output(kind, key, seq, time, each.body.replace(b"{", head % (seq, stamped), 1)))
 
     def take(self) -> list[Output]:
         outputs, self._outputs = self._outputs, []
@@ -130,9 +132,9 @@ def _emptied(value: object) -> object:
 
 @lru_cache(maxsize=65536)
 def _address(kind: str, key: bytes | None) -> tuple[str, int, bytes]:
-    """An output's counter, that counter's shard, and the event's text up to its `seq`."""
+    """An output's counter, that counter's shard, and the format of its text up to the body."""
     counter = _counter(kind, key)
-    return counter, shard_of(counter), f'{{"type":"{kind}","schema":{SCHEMA},"seq":'.encode()
+    return counter, shard_of(counter), f'{{"type":"{kind}","schema":{SCHEMA},"seq":%d%b'.encode()
 
 
 def _counter(kind: str, key: bytes | None) -> str:

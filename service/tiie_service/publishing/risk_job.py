@@ -4,15 +4,16 @@ A job copies what it needs and touches nothing else, so the service can run it o
 while quotes go on arriving.
 """
 
-import math
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
+
+import numpy as np
 
 from tiie_engine import CurveError
 from tiie_engine.arrays import Floats, Table
 from tiie_engine.facade import MarketSplit, PnlView, Portfolio, to_centavo
-from tiie_service.events.envelope import Draft, Fields, chunked, draft
+from tiie_service.events.envelope import Draft, Fields, chunked
+from tiie_service.publishing.by_book import drafts_by_book, own_text
 from tiie_service.settings import Settings
 
 
@@ -32,45 +33,43 @@ class RiskJob:
         self._warnings, self._official = pnl.warnings(), portfolio.is_closed
 
     def run(self) -> list[Draft]:
-        makers = {"risk": self._books, "trade_risk": self._trades}
-        return [made for kind, books in self.due.items() for made in makers[kind](books)]
+        made = self._books(self.due["risk"]) if "risk" in self.due else []
+        return made + list(self._trades(self.due["trade_risk"]) if "trade_risk" in self.due else ())
 
-    def _head(self, book: int) -> Fields:
-        unpriced = round(self._risk.figures.unpriced[book])
-        standing = {"warnings": self._warnings[book], "official": self._official, "revision": 0}
-        return self._stamp | {"book": self._names[book], "unpriced": unpriced} | standing
-
-    def _books(self, books: list[int]) -> Iterator[Draft]:
+    def _books(self, books: list[int]) -> list[Draft]:
         risk, errors = self._risk, dict[str, str]()
 
-        def attempt(name: str, measure: Callable[[], Floats]) -> list[float]:
+        def attempt(name: str, measure: Callable[[], Floats]) -> Floats:
             try:
-                return list(to_centavo(measure()).tolist())
+                return to_centavo(measure()[books])
             except CurveError as error:
                 errors[name] = str(error)
-                return [math.nan] * len(self._names)
+                return np.full(len(books), np.nan)
 
         scenarios = {
             name: attempt(name, partial(risk.under, scenario))
             for name, scenario in self._settings.scenarios.items()
         }
-        gamma, split = attempt("gamma", risk.gamma), risk.market_split()
-        ladder, dv01, zero_dv01, fx_delta = (
-            to_centavo(each).tolist()
-            for each in (risk.ladder(), risk.dv01(), risk.zero_dv01(), risk.fx_delta())
-        )
-        for book in books:
-            fields = {
-                "ladder": dict(zip(risk.quotes, ladder[book], strict=True)),
-                "dv01": dv01[book],
-                "zero_dv01": zero_dv01[book],
-                "gamma": gamma[book],
-                "fx_delta": fx_delta[book],
-                "scenarios": {name: results[book] for name, results in scenarios.items()},
-                "errors": errors,
-                "market_explain": market_explain(split, book, float(risk.figures.market[book])),
-            }
-            yield draft("risk", self._names[book], self._head(book) | fields)
+        shape = self._stamp | {
+            "official": self._official,
+            "revision": 0,
+            "ladder": dict(zip(risk.quotes, to_centavo(risk.ladder()[books].T), strict=True)),
+            "dv01": to_centavo(risk.dv01()[books]),
+            "zero_dv01": to_centavo(risk.zero_dv01()[books]),
+            "gamma": attempt("gamma", risk.gamma),
+            "fx_delta": to_centavo(risk.fx_delta()[books]),
+            "scenarios": scenarios,
+            "errors": errors,
+            "market_explain": market_explain(
+                risk.market_split(), books, risk.figures.market[books]
+            ),
+        }
+        unpriced, names = np.rint(risk.figures.unpriced).astype(int).tolist(), self._names
+        own = [
+            own_text({"book": names[k], "unpriced": unpriced[k], "warnings": self._warnings[k]})
+            for k in books
+        ]
+        return drafts_by_book("risk", [names[k].encode() for k in books], own, shape)
 
     def _trades(self, books: list[int]) -> Iterator[Draft]:
         for book, (ids, dv01s) in zip(books, self._risk.trade_dv01s(books), strict=True):
@@ -81,18 +80,17 @@ class RiskJob:
         return self._stamp | {"book": book, "trade_id": ids[chunk].tolist(), "dv01": dv01s[chunk]}
 
 
-def market_explain(split: MarketSplit, book: int, total: float) -> Fields:
-    amounts, second = (
-        to_centavo(split.first_order[book]).tolist(),
-        round(float(split.second_order[book]), 2),
-    )
-    by_curve: dict[str, float] = defaultdict(float)
-    for curve, amount in zip(split.curves, amounts, strict=True):
-        by_curve[curve] = round(by_curve[curve] + amount, 2)
+def market_explain(split: MarketSplit, books: list[int] | int, total: Floats | float) -> Fields:
+    """Each amount is a number for one book, and an array for a list of them."""
+    amounts, second = to_centavo(split.first_order[books].T), to_centavo(split.second_order[books])
+    curves = np.array(split.curves, str)
     return {
         "total": total,
         "by_quote": dict(zip(split.quotes, amounts, strict=True)),
-        "by_curve": dict(by_curve),
-        "second_order": second + 0.0,
-        "unexplained": round(total - sum(amounts) - second, 2) + 0.0,
+        "by_curve": {
+            curve: to_centavo(amounts[curves == curve].sum(axis=0))
+            for curve in dict.fromkeys(split.curves)
+        },
+        "second_order": second,
+        "unexplained": to_centavo(total - amounts.sum(axis=0) - second),
     }

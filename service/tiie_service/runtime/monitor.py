@@ -6,11 +6,11 @@ Nothing is counted until its transaction has committed.
 import logging
 import time
 from collections import deque
-from datetime import date
+from operator import itemgetter
 
 from tiie_engine import CurveSet
 from tiie_engine.facade import MarketView, one_by_one
-from tiie_service.events.envelope import Fields, Output
+from tiie_service.events.envelope import Fields, Output, draft
 from tiie_service.publishing.books import book_fields
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.input_merger import Blockage
@@ -22,19 +22,21 @@ from tiie_service.transport.base import Offsets
 log = logging.getLogger(__name__)
 
 _WORTH_A_WORD = 5.0  # seconds
-_MOST_SERIES = 1000
+_MOST_SERIES, _SAMPLE_EVERY = 1000, 1.0
 _NO_TOPIC = "the topic for margin parts is missing: run `tiie topics`"
 
 
 class Monitor:
     def __init__(self, curve_set: CurveSet) -> None:
         self.views: dict[int, TaskView] = {}
-        self.pnl_series: dict[str, PnlSeries] = {}
+        self._pnl_series: dict[str, PnlSeries] = {}
         self.rejections: deque[Fields] = deque(maxlen=20)
         self.rejected = 0
         self.last_quote: float | None = None
         self.first_market: MarketView | None = None  # since the instruments last changed
-        self._series_date: date | None = None
+        self._series_date: str | None = None
+        self._unsampled: dict[bytes | None, tuple[float, Output]] = {}  # by book, and when
+        self._sampled = 0.0
         self.standing = Standing()
         self.metrics = Metrics(curve_set, self.views, self.standing)
 
@@ -47,7 +49,9 @@ class Monitor:
             each = zip(pnl.books, one_by_one(pnl.book_figures()), pnl.warnings(), strict=True)
             for book, figures, warnings in each:
                 standing = {"warnings": warnings, "revision": revaluer.revision(book)}
-                view.books[book] = book_fields(book, figures, head | standing)
+                view.books[book.encode()] = draft(
+                    "", book, book_fields(book, figures, head | standing)
+                )
 
     def task_ended(self, task: int) -> None:
         self.views.pop(task, None)
@@ -78,23 +82,34 @@ class Monitor:
         for output in cycle.outputs:
             self._remember(view, output, now)
         view.last, cycle.outputs = cycle, []
+        if now - self._sampled > _SAMPLE_EVERY:
+            self._sample()
 
     def _remember(self, view: TaskView, output: Output, now: float) -> None:
-        fields = output.fields
+        """An event is parsed only when somebody looks, since this is on every tick's way."""
         if output.type == "book_pnl":
-            if fields["date"] and fields["date"] != self._series_date:
-                self._series_date, self.pnl_series = fields["date"], {}
-            view.books[fields["book"]] = fields
-            if fields["book"] in self.pnl_series or len(self.pnl_series) < _MOST_SERIES:
-                self.pnl_series.setdefault(fields["book"], PnlSeries()).add(now, fields["pnl"])
+            view.books[output.key], self._unsampled[output.key] = output, (now, output)
         elif output.type == "risk":
-            view.risk[fields["book"]] = fields
-        elif output.type == "margin":
-            view.margin[fields["book"]] = fields
+            view.risk[output.key] = output
         elif output.type == "rejected":
+            fields = output.fields
             self.rejections.appendleft(
-                {"time": output.time, "reason": fields["reason"], "message": fields["message"]}
+                {name: fields[name] for name in ("time", "reason", "message")}
             )
+
+    def trail(self, book: str) -> list[tuple[float, float]]:
+        """Its P&L through the day."""
+        self._sample()
+        return list(self._pnl_series[book].points) if book in self._pnl_series else []
+
+    def _sample(self) -> None:
+        unsampled, self._unsampled, self._sampled = self._unsampled, {}, time.time()
+        for at, output in sorted(unsampled.values(), key=itemgetter(0)):
+            fields = output.fields
+            if fields["date"] and fields["date"] != self._series_date:
+                self._series_date, self._pnl_series = fields["date"], {}
+            if fields["book"] in self._pnl_series or len(self._pnl_series) < _MOST_SERIES:
+                self._pnl_series.setdefault(fields["book"], PnlSeries()).add(at, fields["pnl"])
 
     def books(self) -> list[Fields]:
         return [book for view in self.views.values() for book in view.todays_books()]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tiie_engine.facade import MarketView
-from tiie_service.events.envelope import Fields, Output, Record
+from tiie_service.events.envelope import Draft, Fields, Output, Record
 from tiie_service.revaluer.revaluer import Revaluer, Tally
 from tiie_service.transport.base import Offsets
 
@@ -58,9 +58,8 @@ class Standing:
 
 @dataclass(slots=True)
 class TaskView:
-    books: dict[str, Fields] = field(default_factory=dict)
-    risk: dict[str, Fields] = field(default_factory=dict)
-    margin: dict[str, Fields] = field(default_factory=dict)
+    books: dict[bytes | None, Output | Draft] = field(default_factory=dict)  # the last, by key
+    risk: dict[bytes | None, Output] = field(default_factory=dict)
     lag: Offsets = field(default_factory=dict)
     blocked: float = 0.0  # seconds for which an open transaction has held input back
     last: Cycle | None = None
@@ -68,7 +67,8 @@ class TaskView:
     def todays_books(self) -> list[Fields]:
         """An emptied book drops out with the next day."""
         market = self.last.market if self.last else None
-        return [book for book in self.books.values() if not market or book["date"] == market.date]
+        books = (each.fields for each in self.books.values())
+        return [book for book in books if not market or book["date"] == str(market.date)]
 
     def accounts(self) -> list[Fields]:
         return list(self.last.accounts.values()) if self.last else []

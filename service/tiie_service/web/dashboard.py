@@ -81,7 +81,7 @@ class Dashboard:
                     state["unpriced"] += unpriced
         except TimeoutError:
             feed = "busy"
-        trail = monitor.pnl_series.get(book or "")
+        key = (book or "").encode()
         return state | {
             "feed": feed if tasks or not self._service.ready else "standby",
             "now": time.time(),
@@ -90,9 +90,9 @@ class Dashboard:
             "tasks": sorted(self._service.tasks),
             "lag": sum(sum(view.lag.values()) for view in monitor.views.values()),
             "book": book,
-            "trail": list(trail.points) if trail else [],
+            "trail": monitor.trail(book or ""),
             "risk": next(
-                (view.risk[book] for view in monitor.views.values() if book in view.risk), None
+                (view.risk[key].fields for view in monitor.views.values() if key in view.risk), None
             ),
             "accounts": sorted(monitor.accounts(), key=lambda each: each["account"])[:_BOOKS],
             "rejected": monitor.rejected,
