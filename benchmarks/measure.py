@@ -1,6 +1,7 @@
 """Timing, and the results that benchmarks give."""
 
 import math
+import os
 import statistics
 import time
 from collections.abc import Callable
@@ -26,6 +27,11 @@ def peak_memory(pid: int | str) -> float:
         if status.exists()
         else math.nan
     )
+
+
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 @dataclass(frozen=True)

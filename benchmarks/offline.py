@@ -61,9 +61,13 @@ class Loaded:
     """A revaluer that holds a desk, driven without the command line."""
 
     def __init__(
-        self, curves: str, events: Iterable[dict], only: Iterable[str] = ("book_pnl", "trade_pnl")
+        self,
+        curves: str,
+        events: Iterable[dict],
+        only: Iterable[str] = ("book_pnl", "trade_pnl"),
+        **more: object,
     ) -> None:
-        settings = Settings(curves=curves, only=list(only), trade_interval=1e9)
+        settings = Settings(curves=curves, only=list(only), trade_interval=1e9, **more)
         self.revaluer = Revaluer(settings, settings.curve_set())
         self.feed(map(encoded, events))
 

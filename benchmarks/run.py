@@ -10,70 +10,54 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the service sets it
 
 
-from benchmarks import margin, offline, on_kafka, sizes, whole_day
+from benchmarks import defaults, margin, offline, on_kafka, sizes, strata, whole_day
 from benchmarks.book import Desk
 from benchmarks.chart import draw
 from benchmarks.measure import Result
 from deploy.kafka.broker import cluster
 
-PARTS = (
-    "quantlib",
-    "curves",
-    "splines",
-    "scaling",
-    "shapes",
-    "mornings",
-    "terms",
-    "wide",
-    "help",
-    "margin",
-    "latency",
-    "instances",
-    "restore",
-    "sizes",
-)
+
+def _against_quantlib(swaps: int) -> Iterator[Result]:
+    for desk in (Desk(swaps), Desk(swaps // 5, "ois")):
+        with ProcessPoolExecutor(1) as pool:  # so that its gigabytes are given back
+            peer = pool.submit(offline.Peer.measure, desk).result()
+        yield from offline.against_quantlib(desk, peer, targets=desk.curves == "single")
+
+
+# Each is given the number of swaps; those on Kafka also a broker, and the seconds for a run.
+OFFLINE = {
+    "quantlib": _against_quantlib,
+    "strata": strata.against_strata,
+    "curves": lambda _: offline.curves(),
+    "splines": lambda n: offline.splines(n // 5),
+    "scaling": lambda n: offline.scaling(10 * n),
+    "shapes": offline.other_shapes,
+    "mornings": lambda n: whole_day.mornings(Desk(10 * n)),
+    "terms": lambda n: whole_day.other_swaps(n // 2),
+    "wide": whole_day.wide_desks,
+    "help": lambda _: whole_day.help_screen(),
+    "margin": margin.cost,
+}
+ON_KAFKA = {
+    "defaults": lambda n, broker, s: defaults.latency(broker.address, Desk(n), s),
+    "margin": lambda n, broker, s: margin.delay(broker.address, n, s),
+    "latency": lambda n, broker, s: on_kafka.against_a_bare_loop(broker.address, Desk(n), s),
+    "instances": lambda n, broker, s: on_kafka.one_instance_and_two(broker.address, Desk(n), s),
+    "keyed": lambda n, broker, _: defaults.keyed_by_book(broker.address, Desk(2 * n)),
+    "cap": lambda _, broker, __: defaults.under_a_cap(broker.address),
+    "sizes": lambda n, broker, s: sizes.a_days_bytes(broker, Desk(n // 10, "ois"), s),
+    "restore": lambda n, broker, _: on_kafka.restore(broker.address, Desk(10 * n)),
+}
+PARTS = list(OFFLINE | ON_KAFKA)
 
 
 def _results(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
-    if "quantlib" in parts:
-        for desk in (Desk(swaps), Desk(swaps // 5, "ois")):
-            with ProcessPoolExecutor(1) as pool:  # so that its gigabytes are given back
-                peer = pool.submit(offline.Peer.measure, desk).result()
-            yield from offline.against_quantlib(desk, peer, targets=desk.curves == "single")
-    if "curves" in parts:
-        yield from offline.curves()
-    if "splines" in parts:
-        yield from offline.splines(swaps // 5)
-    if "scaling" in parts:
-        yield from offline.scaling(10 * swaps)
-    if "shapes" in parts:
-        yield from offline.other_shapes(swaps)
-    if "mornings" in parts:
-        yield from whole_day.mornings(Desk(10 * swaps))
-    if "terms" in parts:
-        yield from whole_day.other_swaps(swaps // 2)
-    if "wide" in parts:
-        yield from whole_day.wide_desks(swaps)
-    if "help" in parts:
-        yield from whole_day.help_screen()
-    if "margin" in parts:
-        yield from margin.cost(swaps)
-    yield from _results_on_kafka(parts, swaps, seconds)
-
-
-def _results_on_kafka(parts: list[str], swaps: int, seconds: float) -> Iterator[Result]:
-    if {"margin", "latency", "instances", "restore", "sizes"} & set(parts):
+    for part in filter(OFFLINE.__contains__, parts):
+        yield from OFFLINE[part](swaps)
+    if on_a_broker := list(filter(ON_KAFKA.__contains__, parts)):
         with cluster() as (broker,):
-            if "margin" in parts:
-                yield from margin.delay(broker.address, swaps, seconds)
-            if "latency" in parts:
-                yield from on_kafka.against_a_bare_loop(broker.address, Desk(swaps), seconds)
-            if "instances" in parts:
-                yield from on_kafka.one_instance_and_two(broker.address, Desk(swaps), seconds)
-            if "sizes" in parts:
-                yield from sizes.a_days_bytes(broker, Desk(swaps // 10, "ois"), seconds)
-            for count in (swaps, 10 * swaps) if "restore" in parts else ():
-                yield from on_kafka.restore(broker.address, Desk(count))
+            for part in on_a_broker:
+                yield from ON_KAFKA[part](swaps, broker, seconds)
 
 
 def main() -> None:
@@ -88,7 +72,7 @@ def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| measure | tiie-reval | compared with | ratio | target |\n|---|---|---|---|---|")
     results = []
-    for result in _results(options.part or list(PARTS), options.swaps, options.seconds):
+    for result in _results(options.part or PARTS, options.swaps, options.seconds):
         print(result.row(), flush=True)
         results.append(result)
     if options.chart:

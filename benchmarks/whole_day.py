@@ -31,9 +31,9 @@ _PLAIN_TICK = "a plain tick"
 class Ticking:
     """A desk that is loaded, and can be given its next tick."""
 
-    def __init__(self, desk: Desk, only: Iterable[str] = ("book_pnl",)) -> None:
+    def __init__(self, desk: Desk, only: Iterable[str] = ("book_pnl",), **settings: object) -> None:
         self._desk, self._numbers = desk, count()
-        self.loaded = Loaded(desk.curves, desk.opening(), only)
+        self.loaded = Loaded(desk.curves, desk.opening(), only, **settings)
 
     def tick(self, repeats: int = 100) -> float:
         ticks = (self._desk.tick(next(self._numbers)).items() for _ in range(repeats))

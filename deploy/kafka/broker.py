@@ -50,20 +50,25 @@ def free_ports(count: int) -> list[int]:
     return found
 
 
-def _java() -> list[str]:
-    jars = _CACHE / f"kafka-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:12]}"
+def jars_of(pom: Path) -> Path:
+    """The folder that holds them. They are fetched once."""
+    jars = _CACHE / f"{pom.parent.name}-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
     if not jars.is_dir():
         partial = jars.with_suffix(".partial")
-        fetch = ["mvn", "-q", "-B", "-f", str(_POM), _COPY_JARS, "-DincludeScope=runtime"]
+        fetch = ["mvn", "-q", "-B", "-f", str(pom), _COPY_JARS, "-DincludeScope=runtime"]
         subprocess.run([*fetch, f"-DoutputDirectory={partial}"], check=True)
         partial.rename(jars)
+    return jars
+
+
+def _java() -> list[str]:
     return [
         "java",
         "-Xmx1g",
         "-Djava.net.preferIPv4Stack=true",
         "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
         "-cp",
-        f"{jars}/*",
+        f"{jars_of(_POM)}/*",
     ]
 
 

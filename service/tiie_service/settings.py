@@ -29,7 +29,7 @@ from tiie_engine.facade import (
     Tail,
     TradeLimits,
 )
-from tiie_service import text
+from tiie_service import memory, text
 from tiie_service.errors import SetupError
 from tiie_service.events.outputs import OUTPUTS
 
@@ -130,6 +130,9 @@ class Settings(BaseSettings):
     max_trades: PositiveInt = Field(
         _PORTFOLIO.limits.max_trades, description="Trades in one task, ended ones included"
     )
+    max_memory: PositiveInt | None = Field(
+        None, description="MB for one instance; its container's or its machine's if unset"
+    )
     remember_days: PositiveInt = Field(
         _PORTFOLIO.remember_days,
         description="Days for which an ended trade is kept",
@@ -142,6 +145,9 @@ class Settings(BaseSettings):
         "tiie",
         pattern=r"^[A-Za-z0-9._-]{1,100}$",
         description="Starts every topic, group and transactional id",
+    )
+    keyed_by_book: bool = Field(
+        False, description="Producers key trades by book, so a task reads only its own partition"
     )
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
         "PLAINTEXT", description="As in any Kafka client"
@@ -253,7 +259,9 @@ class Settings(BaseSettings):
             self.hold_suspects,
         )
         history = max(_PORTFOLIO.history_days, self.margin_lookback + self.margin_horizon)
-        limits = TradeLimits(self.max_books, self.max_trades, self.max_accounts)
+        allowed = self.max_memory * 1e6 if self.max_memory else memory.allowed_bytes()
+        for_trades = max(allowed - memory.WITHOUT_TRADES, allowed / 10)
+        limits = TradeLimits(self.max_books, self.max_trades, self.max_accounts, for_trades)
         stress = self.margin_rules().stress_days
         return PortfolioRules(quotes, limits, self.max_day_gap, self.remember_days, history, stress)
 

@@ -6,6 +6,7 @@ revaluations are in test_service.py.
 
 import asyncio
 import json
+import random
 import signal
 
 import pytest
@@ -37,7 +38,7 @@ async def test_a_send_that_the_broker_refuses_is_not_committed_around(peer, tran
             await writer.commit(
                 [
                     Message(peer.topic("curves"), 0, None, b"kept?"),
-                    Message(small, 0, None, b"x" * 500),
+                    Message(small, 0, None, random.Random(1).randbytes(500)),
                 ]
             )
     async with transport.writer("refused"):

@@ -66,3 +66,16 @@ def test_a_forgotten_book_makes_room_whether_or_not_the_service_has_restarted(re
     assert run.feed(swap(book="other")).reasons == ["limit"]
     run.feed(day(days(9)), day(days(10)))
     assert (run.restart() if restart else run).feed(swap(book="other")).reasons == []
+
+
+def test_trades_are_refused_by_their_size_and_those_held_can_still_be_ended():
+    steps = {"periods": 700, "notionals": [1e8] * 700}
+    large = [swap(f"large-{k}", **steps) for k in range(3)]
+    run = Run(max_memory=2).feed(*opening(), *large).restart()  # a tenth of it is for trades
+    assert (run.reasons, "MB" in run.last("rejected")["message"]) == (["limit"], True)
+    assert run.feed(large[2], swap("plain")).reasons == ["limit"]
+    assert run.feed(swap("plain", version=2, **steps)).reasons == ["limit"]
+    run.revaluer.portfolio.share_memory_with(10**6)
+    changes = large[0] | {"version": 2, "fixed_rate": 7.0}, ending("cancel", "large-1")
+    assert run.feed(*changes, swap("another")).reasons == ["limit"]
+    assert run.book["trades"] == 2

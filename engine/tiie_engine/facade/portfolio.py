@@ -159,6 +159,10 @@ class Portfolio:
     def apply(self, event: TradeEvent) -> None:
         booking.apply_event(self._state, event)
 
+    def share_memory_with(self, others: int) -> None:
+        """Other portfolios' `memory` counts against the same limit."""
+        self._state.trades.bytes_elsewhere = others
+
     def mark_series_of(self, terms: Product) -> None:
         """Publish marks for a future that is booked in another portfolio."""
         self._state.series.add_from_elsewhere(booking.series_of(self._state, terms))
@@ -251,6 +255,11 @@ class Portfolio:
     def trade_count(self) -> int:
         """Ended ones that are still remembered included."""
         return len(self._state.trades)
+
+    @property
+    def memory(self) -> int:
+        """About how many bytes its trades take."""
+        return self._state.trades.bytes
 
     @property
     def is_closed(self) -> bool:

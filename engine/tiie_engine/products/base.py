@@ -143,6 +143,11 @@ class Product:
         return False
 
     @property
+    def flow_count(self) -> int:
+        """About how many flows must be held in memory for it, if that is more than a few."""
+        return 0
+
+    @property
     def purchase_day(self) -> int | None:
         """When it is paid for, if its terms give a purchase price."""
         return None

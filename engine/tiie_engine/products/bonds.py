@@ -97,6 +97,11 @@ class Bond(Product):
         return self._issue(name, to_day(self.maturity), None if unmoved else conventions.calendar())
 
     @property
+    def flow_count(self) -> int:
+        """As if it paid every 28 days, with a spread."""
+        return max(2 * (self.maturity - self.settles).days // PERIOD, 0)
+
+    @property
     def is_bond_on_swap_curve(self) -> bool:
         return self.mark == "curve"
 
@@ -189,6 +194,10 @@ class Bono(Bond):
         Bond._validate(self)
         require_rate("coupon", self.coupon)
         require_count(self, "coupon_days", 364, least=28)
+
+    @property
+    def flow_count(self) -> int:
+        return max((self.maturity - self.settles).days // self.coupon_days, 0)
 
     def _issue(self, name: str, maturity: int, calendar: Calendar | None) -> Issue:
         dated = CouponDates.on_thursdays if self.coupon_days == _HALF_YEAR else CouponDates

@@ -99,6 +99,10 @@ class Swap(FixedForFloating):
         if self.end:
             _require_stub("end", self.end, self._start_of(self.periods - 1))
 
+    @property
+    def flow_count(self) -> int:
+        return len(self.notionals or ()) + 2 * (bool(self.first_end) + bool(self.end))
+
     def check_dates(self, conventions: Conventions) -> None:
         if self.first_end or self.end:
             adjust, roll = conventions.calendar().adjust, conventions.roll(self.roll)

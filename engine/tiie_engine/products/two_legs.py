@@ -88,6 +88,11 @@ class TwoLegs(Product):
         self.pay.validate("pay", self.periods)
 
     @property
+    def flow_count(self) -> int:
+        legs = self.receive, self.pay
+        return sum(self.periods // leg.every * (2 if leg.spread else 1) for leg in legs)
+
+    @property
     def _centres(self) -> tuple[str, ...]:
         both = self.receive, self.pay
         centres = FX_CENTRES if any(leg.currency == "USD" for leg in both) else ("MX",)

@@ -1,5 +1,6 @@
 """Every trade that is live or remembered, with its balance."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from tiie_engine.trades.events import TradeEvent
 from tiie_engine.trades.record import TradeRecord
 
 _SPARE_SLOTS = 1024  # balances are added this many at a time
+# Bytes at the peak of a day roll or a restore, as `make bench` measures them, with some to spare.
+_A_TRADE, _A_FLOW, _AN_OLDER_VERSION = 1800, 100, 600
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +22,7 @@ class TradeLimits:
     max_books: int = 10_000
     max_trades: int = 5_000_000
     max_accounts: int = 5000
+    max_bytes: float = math.inf
 
 
 class TradeStore:
@@ -37,6 +41,8 @@ class TradeStore:
         self.book_balances: dict[str, BookBalance] = {}
         self._in_account: Counter[str] = Counter()  # how many trades each has
         self.has_accounts = False  # whether any trade here has had one
+        self.bytes = 0  # about how much memory the trades take, with all that is made of them
+        self.bytes_elsewhere = 0  # and those of other stores that share the limit
         self.with_balances = 0  # how many trades have had a value at some close
 
     def __len__(self) -> int:
@@ -77,6 +83,7 @@ class TradeStore:
         if record := lifecycle.transition(held, event, when, last_valued):
             if not held:
                 self._check_room(record)
+            self._check_memory(record, held)
             self._check_account(record.account)
             self.put(record)
         return record
@@ -95,9 +102,10 @@ class TradeStore:
         slots = self._slots.setdefault(record.book, {})
         if (slot := slots.get(record.trade_id)) is None:
             slot = slots[record.trade_id] = self._free.pop() if self._free else self._new_slot()
-        elif self._in_account:
-            self._leave_account(self[slot])
+        else:
+            self._let_go(self[slot])
         self._records[slot] = record
+        self.bytes += _bytes_of(record)
         if record.account:
             self._in_account[record.account] += 1
         if record.account or (record.previous and record.previous.account):
@@ -132,7 +140,7 @@ class TradeStore:
         if self.balances.day[slot]:
             self.balances[slot] = Balances.zeros(1)[0]
             self.with_balances -= 1
-        self._leave_account(record)
+        self._let_go(record)
         self._records[slot] = None
         self._free.append(slot)
         self._ended.discard(slot)
@@ -160,7 +168,8 @@ class TradeStore:
         self._records.append(None)
         return len(self._records) - 1
 
-    def _leave_account(self, record: TradeRecord) -> None:
+    def _let_go(self, record: TradeRecord) -> None:
+        self.bytes -= _bytes_of(record)
         if account := record.account:
             self._in_account[account] -= 1
             if not self._in_account[account]:
@@ -173,6 +182,16 @@ class TradeStore:
                 f"account: {account!r} would pass the limit of {most} accounts", "limit"
             )
 
+    def _check_memory(self, new: TradeRecord, held: TradeRecord | None) -> None:
+        """A trade that is held can always be ended, or amended to terms that are no larger."""
+        used, most = self.bytes + self.bytes_elsewhere, self._limits.max_bytes
+        if used + _bytes_of(new) > most and (not held or _flows_of(new) > _flows_of(held)):
+            raise InputError(
+                f"trade_id: {new.trade_id!r} would pass the limit of {most / 1e6:,.0f} MB for "
+                "trades",
+                "limit",
+            )
+
     def _check_room(self, new: TradeRecord) -> None:
         books, trades = self._limits.max_books, self._limits.max_trades
         if new.book not in self._slots and len(self._slots) >= books:
@@ -181,3 +200,14 @@ class TradeStore:
             raise InputError(
                 f"trade_id: {new.trade_id!r} would pass the limit of {trades} trades", "limit"
             )
+
+
+def _flows_of(record: TradeRecord) -> int:
+    return record.terms.flow_count if record.terms else 0
+
+
+def _bytes_of(record: TradeRecord) -> int:
+    size = _A_TRADE + _A_FLOW * _flows_of(record)
+    for earlier in record.earlier_terms:
+        size += _AN_OLDER_VERSION + _A_FLOW * (earlier.terms.flow_count if earlier.terms else 0)
+    return size

@@ -26,7 +26,8 @@ REASONS = (
     "not_json", "too_large", "unknown_type", "unknown_product", "unknown_instrument",
     "unknown_field", "missing_field", "invalid_field", "out_of_range", "crossed_quote",
     "held_jump", "earlier_day", "far_day", "wrong_day", "no_day", "version_conflict",
-    "unknown_trade", "unknown_quote", "not_closed", "wrong_topic", "limit", "internal_error",
+    "unknown_trade", "unknown_quote", "not_closed", "wrong_topic",
+    "wrong_partition", "limit", "internal_error",
 )  # fmt: skip
 
 _REASON_OF = {

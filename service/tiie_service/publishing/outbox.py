@@ -26,7 +26,7 @@ def shard_of(counter: str) -> int:
 
 class Outbox:
     def __init__(self, task: int) -> None:
-        self._task = task
+        self.spare_key = b"(other keys of task %d)" % task  # for rejections, and no other's
         self.counters = defaultdict[int, dict[str, int]](dict)  # each type and key's last `seq`
         self._unsaved: set[int] = set()  # shards changed since the last checkpoint
         self.revisions = Revisions()
@@ -106,7 +106,7 @@ class Outbox:
         if len(key or b"") > _LONGEST_KEY or not (
             known or self._rejected_keys < _MOST_REJECTED_KEYS
         ):
-            return b"(other keys of task %d)" % self._task
+            return self.spare_key
         if not known:
             self._rejected_keys += 1
         return key

@@ -47,6 +47,7 @@ class Checkpoints:
             "parts_read": progress.parts_read,
             "last_read": {name: tuple(each) for name, each in progress.last_read.items()},
             "from_a_backup": progress.from_a_backup,
+            "keyed_by_book": progress.keyed_by_book,
             "refused": progress.refused,
         }
         yield CHECKPOINT, _value({"progress": stored, **self._portfolio.summary()})
@@ -114,6 +115,7 @@ def read_progress(records: Mapping[bytes, bytes]) -> Progress | None:
         tuple(stored.get("parts_read", (0, 0))),
         {name: LastRead(*each) for name, each in stored.get("last_read", {}).items()},
         stored.get("from_a_backup", False),
+        stored.get("keyed_by_book", False),
     )
 
 
@@ -121,6 +123,15 @@ def stored_curve_set(records: Mapping[bytes, bytes]) -> CurveSet:
     if _SETUP not in records:
         _lost("no curve set")
     return load_curve_set(_read(_SETUP, records[_SETUP])[1])
+
+
+def check_keying(progress: Progress, keyed_by_book: bool) -> None:
+    """Tasks that disagree on it could each take a trade for the other's."""
+    if progress.positions and progress.keyed_by_book != keyed_by_book:
+        raise SetupError(
+            f"this prefix has keyed_by_book = {str(progress.keyed_by_book).lower()}. Go back to "
+            f"that, or change it. {START_AFRESH}."
+        )
 
 
 def check_tasks(stored: Progress, tasks: int) -> None:

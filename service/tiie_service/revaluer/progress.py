@@ -51,6 +51,7 @@ class Progress:
     parts_read: tuple[int, int] = (0, 0)  # in the topic of margin parts
     last_read: dict[str, LastRead] = field(default_factory=dict)  # by `input_name`
     from_a_backup: bool = False  # whether nothing has been published under this prefix yet
+    keyed_by_book: bool = False  # whether it reads only its own partitions of the trades
     # The operators' commands that have been rejected since the last checkpoint.
     refused: list[Fields] = field(default_factory=list)
 

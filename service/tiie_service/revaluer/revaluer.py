@@ -63,7 +63,10 @@ class Revaluer:
         self.task, self._leads = task, task == 0  # the leader speaks for the market
         self.publisher = Publisher(settings, Sharing(task, tasks, shares_accounts), live=live)
         self._margin, self._next_meeting = self.publisher.margin, 0.0
-        self.outbox, self.progress = Outbox(task), Progress(tasks)
+        self.outbox, self.progress = (
+            Outbox(task),
+            Progress(tasks, keyed_by_book=settings.keyed_by_book),
+        )
         self._checkpoints = checkpoint.Checkpoints(
             self.portfolio, self.outbox, self._margin.accounts
         )
@@ -105,6 +108,8 @@ class Revaluer:
                 f"the state was built on the curve set {stored.name}, which differs from "
                 f"{wanted.name}. Go back to it, or change it. {checkpoint.START_AFRESH}."
             )
+        if progress.positions is None:  # it has read nothing yet
+            progress.keyed_by_book = self.settings.keyed_by_book
         self.progress = progress
         self._checkpoints.load(records)
         self._margin.resume(progress.round, progress.parts_read, pending=progress.output_pending)
@@ -119,7 +124,7 @@ class Revaluer:
         """Decode and apply a record of the quotes or trades topic."""
         on_quotes = record.topic == self._quotes_topic
         self._note_position(record)
-        if not on_quotes and self._is_anothers(record):
+        if not (on_quotes or self._reads_it_alone(record)) and self._is_anothers(record):
             return
         try:
             event = decode(record.value)
@@ -160,7 +165,9 @@ class Revaluer:
         ):
             self.progress.refused.append(refusal(record, error))
         key = record.key if book is None or self._owns(record.key) else book.encode()
-        if self._owns(key):
+        if (alone := self._reads_it_alone(record)) and not self._owns(key):
+            key = self.outbox.spare_key
+        if alone or self._owns(key):
             self.tally.rejected[error.reason] += 1
             if self.settings.wants("rejected"):
                 rejection = self.outbox.rejection(record, key, error, self.portfolio.date)
@@ -170,7 +177,7 @@ class Revaluer:
         """In place of `accept`, for a record that makes this revaluer raise."""
         self._note_position(record)
         book = None if record.topic == self._quotes_topic else peek(record.value, "book")
-        if book is None or self._owns(book.encode()):
+        if book is None or self._reads_it_alone(record) or self._owns(book.encode()):
             message = f"it was set aside, through a fault of ours: {cause}"
             self.reject(record, InputError(message, "internal_error"), book)
 
@@ -234,6 +241,9 @@ class Revaluer:
         else:
             self._margin.excuse(self.portfolio, self.stamp())
 
+    def _reads_it_alone(self, record: Record) -> bool:
+        return self.progress.keyed_by_book and record.topic != self._quotes_topic
+
     def _is_anothers(self, record: Record) -> bool:
         """A quick look, which spares decoding most of the other tasks' trades."""
         if self._owns(record.key) or (book := peek(record.value, "book")) is None:
@@ -254,6 +264,13 @@ class Revaluer:
                 self.tally.accepted[event.type] += 1
             except InputError as error:
                 self.reject(record, error, event.book)
+        elif self._reads_it_alone(record):
+            right = partition_for(event.book.encode(), self.progress.tasks)
+            raise InputError(
+                f"book: {event.book!r} belongs in partition {right}, not {record.partition}: key "
+                "the record by book, with the murmur2 partitioner",
+                "wrong_partition",
+            )
         elif self._leads and isinstance(command, Booking):
             self.portfolio.mark_series_of(command.terms)
 

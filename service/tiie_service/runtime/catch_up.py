@@ -11,6 +11,7 @@ from tiie_service.events.envelope import Fields, Record
 from tiie_service.revaluer.progress import InputPositions
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.input_merger import InputMerger
+from tiie_service.runtime.own_input import own_input, unread_by
 from tiie_service.runtime.positions import by_partition, named, note_read, resume_from
 from tiie_service.runtime.topics import partition_counts, partitions_of, read_records
 from tiie_service.transport.base import Offsets, Partition, Reader, Transport
@@ -71,13 +72,15 @@ class CatchUp:
         """Raises SetupError if it has passed them, or if the input is not all there."""
         inputs = await self._inputs()
         stop, at = by_partition(to, inputs), by_partition(revaluer.positions, inputs)
+        stop = {**stop, **unread_by(revaluer, inputs)}
         if any(at[each] > stop[each] for each in inputs):
             raise SetupError(
                 f"the backup is at offsets {named(at).fields()}, which is past {to.fields()}: "
                 "use an earlier one"
             )
         if at != stop:
-            async with self._transport.reader(inputs) as reader:
+            async with self._transport.reader(inputs) as whole:
+                reader = own_input(whole, inputs, revaluer)
                 await self._check(revaluer, reader, stop)
                 await self._follow(revaluer, InputMerger(_UpTo(reader, stop), inputs[0], at), stop)
         revaluer.advance_to(named(stop))

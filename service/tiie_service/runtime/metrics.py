@@ -126,7 +126,10 @@ class Metrics(Collector):
         yield from _standing_of_books(books)
         yield from _accounts(list(self._views.values()))
         standing, blocked = self._standing, [view.blocked for view in self._views.values()]
+        memory = sum(view.last.memory for view in self._views.values() if view.last)
         for name, about, value in (
+            ("trades_memory_bytes", "What the trades here are counted to take", memory),
+            ("trades_memory_limit_bytes", "Above it new ones are rejected", standing.max_bytes),
             ("tasks", "Tasks running here", len(self._views)),
             ("tasks_expected", "Tasks that the prefix has", standing.tasks),
             ("topic_faults", "Topic settings that must change", standing.topic_faults),

@@ -111,6 +111,10 @@ class Monitor:
             if fields["book"] in self._pnl_series or len(self._pnl_series) < _MOST_SERIES:
                 self._pnl_series.setdefault(fields["book"], PnlSeries()).add(at, fields["pnl"])
 
+    def memory_besides(self, task: int) -> int:
+        """What the other tasks' trades take."""
+        return sum(view.last.memory for k, view in self.views.items() if k != task and view.last)
+
     def books(self) -> list[Fields]:
         return [book for view in self.views.values() for book in view.todays_books()]
 

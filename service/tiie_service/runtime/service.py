@@ -24,6 +24,7 @@ class Service:
         self._assigned = asyncio.Event()
         self._in_group = time.monotonic()
         self._leaving = False
+        setup.monitor.standing.max_bytes = setup.settings.portfolio_rules().limits.max_bytes
         self._topics = TopicWatch(setup.transport, setup.settings.prefix, setup.monitor)
 
     @property

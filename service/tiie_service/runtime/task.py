@@ -22,12 +22,13 @@ from tiie_service.events.topics import PARTS_TOPIC
 from tiie_service.publishing.margin.job import MarginJob
 from tiie_service.publishing.margin.parts import PartCollector
 from tiie_service.publishing.risk_job import RiskJob
-from tiie_service.revaluer.checkpoint import check_tasks, read_progress
+from tiie_service.revaluer.checkpoint import check_keying, check_tasks, read_progress
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.revaluer.triage import accept_with_care
 from tiie_service.runtime.input_merger import Blockage, InputMerger
 from tiie_service.runtime.messages import message_for
 from tiie_service.runtime.monitor import Monitor
+from tiie_service.runtime.own_input import own_input
 from tiie_service.runtime.part_reader import follow_parts
 from tiie_service.runtime.positions import named, note_read, resume_from
 from tiie_service.runtime.topics import is_empty, partition_counts, partitions_of, read_state
@@ -151,9 +152,10 @@ class Task:
         ):
             async with (
                 transport.writer(f"{prefix}-{self.number}") as writer,
-                transport.reader(inputs) as reader,
+                transport.reader(inputs) as whole,
             ):
                 revaluer = await self._restore(worker, counts)
+                reader = own_input(whole, inputs, revaluer)
                 accept_loss = self._settings.accept_lost_input
                 offsets = await resume_from(revaluer.progress, reader, accept_loss=accept_loss)
                 merger = InputMerger(reader, inputs[0], offsets, check_partitions)
@@ -202,6 +204,7 @@ class Task:
         if not records:
             await self._check_is_new(counts)
         await self._compute(worker, partial(revaluer.restore, records))
+        check_keying(revaluer.progress, self._settings.keyed_by_book)
         return revaluer
 
     async def _check_is_new(self, counts: Mapping[str, int]) -> None:
@@ -209,6 +212,7 @@ class Task:
         transport, prefix = self._setup.transport, self._settings.prefix
         if self.number and (first := read_progress(await read_state(transport, prefix, 0))):
             check_tasks(first, counts["state"])
+            check_keying(first, self._settings.keyed_by_book)
         own = [(f"{prefix}.pnl", self.number)]
         if counts["pnl"] == counts["state"] and not await is_empty(transport, own):
             raise SetupError(
@@ -240,6 +244,9 @@ class Task:
             behind = positions != committed and began - offsets_at > _OFFSETS_EVERY
             if records or behind or first or revaluer.publisher.has_pending_output:
                 is_new = first and not any(positions.values())
+                revaluer.portfolio.share_memory_with(
+                    self._setup.monitor.memory_besides(self.number)
+                )
                 work = partial(self._cycle, revaluer, records, positions, counts)
                 with pnl_in_flight():
                     cycle, messages, jobs = await self._compute(

@@ -25,6 +25,7 @@ class Cycle:
     official: bool
     accounts: Mapping[str, Fields]  # the last `account_margin` of each, in the task that leads
     accounts_not_summed: bool  # for want of their topic
+    memory: int  # bytes, as the limit counts them
 
     @staticmethod
     def of(revaluer: Revaluer, records: list[Record], outputs: list[Output]) -> "Cycle":
@@ -44,6 +45,7 @@ class Cycle:
             portfolio.is_closed,
             revaluer.publisher.margin.accounts.published,
             revaluer.publisher.margin.lacks_topic and portfolio.has_accounts,
+            portfolio.memory,
         )
 
 
@@ -52,6 +54,7 @@ class Standing:
     """Of the prefix as a whole."""
 
     tasks: int = 0  # how many it has, over all instances
+    max_bytes: float = 0.0  # for this instance's trades
     topic_faults: int = 0
     topics_unchecked: bool = False
 
