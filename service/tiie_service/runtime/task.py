@@ -242,7 +242,9 @@ class Task:
             records = [] if first else await merger.take(most, wait)
             positions, began = merger.positions, time.monotonic()
             behind = positions != committed and began - offsets_at > _OFFSETS_EVERY
-            if records or behind or first or revaluer.publisher.has_pending_output:
+            # A job may come back with nothing to publish, and the checkpoint must then say so.
+            owes = revaluer.publisher.has_pending_output or revaluer.needs_a_checkpoint
+            if records or behind or first or owes:
                 is_new = first and not any(positions.values())
                 revaluer.portfolio.share_memory_with(
                     self._setup.monitor.memory_besides(self.number)
