@@ -55,7 +55,7 @@ spec:
         - name: kafka-ca
           secret: {secretName: tiie-reval-kafka-ca}
 ---
-# Headless, since each instance has its own books: Prometheus and the page need every pod.
+# Headless, since Prometheus must scrape every pod. Any one of them gives the whole firm's page.
 apiVersion: v1
 kind: Service
 metadata: {name: tiie-reval}

@@ -189,6 +189,9 @@ class Settings(BaseSettings):
 
     host: str = Field("127.0.0.1", description="Where HTTP listens")
     port: int = Field(9280, ge=0, le=65535, description="Its port; 0 takes any free one")
+    advertised_host: str | None = Field(
+        None, description="Where other instances reach this one, if not where Kafka sees it"
+    )
     token: SecretStr | None = Field(
         None, description="Guards the page and `/metrics`; needed off loopback"
     )

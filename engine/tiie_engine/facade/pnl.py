@@ -178,6 +178,14 @@ class PnlView:
         """Whether each was cancelled, unwound or assigned."""
         return ~self._table.rows.facts.on_the_books[rows]
 
+    def rows_named(self, part: str) -> Ints:
+        """Of the trades whose ids hold this text, in any letter case."""
+        wanted = part.casefold()
+        found = [
+            row for row, name in enumerate(self._table.ids.tolist()) if wanted in name.casefold()
+        ]
+        return self._table.affected(np.array(found, int))
+
     def trade_values(self, rows: Ints) -> tuple[Floats, Floats]:
         """NPV and P&L; NaN where unpriced."""
         return figures.trade_values(self._table, rows)

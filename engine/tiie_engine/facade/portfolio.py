@@ -306,6 +306,13 @@ class Portfolio:
         """Jumps that await confirmation."""
         return self._state.quotes.held()
 
+    def quotes(self) -> Iterator[tuple[str, str | None, Quote]]:
+        """Each instrument with each source's quote. A level carried from a close has no source."""
+        for name, held in self._state.quotes.instruments.items():
+            yield from ((name, source, quote) for source, quote in held.sources.items())
+            if held.level is not None and not held.sources:
+                yield name, None, Quote(mid=held.level, at=held.at)
+
     def silent_quotes(self) -> list[str]:
         """Instruments whose level is in use although nobody has quoted it lately."""
         return self._state.quotes.silent()

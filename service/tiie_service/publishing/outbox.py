@@ -8,7 +8,15 @@ from functools import lru_cache
 
 from tiie_engine import InputError
 from tiie_service.events.decode import MAX_EVENT_BYTES
-from tiie_service.events.envelope import Draft, Fields, Output, Record, draft, timestamp_text
+from tiie_service.events.envelope import (
+    Draft,
+    Fields,
+    Output,
+    Record,
+    compact_json,
+    draft,
+    timestamp_text,
+)
 from tiie_service.events.outputs import SCHEMA
 from tiie_service.publishing.revisions import Revisions
 
@@ -67,6 +75,19 @@ class Outbox:
             seq = counters[counter] = counters.get(counter, 0) + 1
             used(shard)
             send(Output(kind, key, seq, time, each.body.replace(b"{", head % (seq, stamped), 1)))
+
+    def as_last_sent(self, drafts: Iterable[Draft], now: float) -> list[Output]:
+        """Under the `seq` and the `revision` that their keys had last. Nothing is sent."""
+        outputs, time = [], timestamp_text(now)
+        for each in drafts:
+            counter, shard, _ = _address(each.type, each.key)
+            seq, fields = self.counters.get(shard, {}).get(counter, 0), each.fields
+            if each.is_revised:
+                key = (each.key or b"").decode()
+                fields["revision"] = self.revisions.number(each.type, key, fields["date"])
+            head = {"type": each.type, "schema": SCHEMA, "seq": seq, "time": time}
+            outputs.append(Output(each.type, each.key, seq, time, compact_json(head | fields)))
+        return outputs
 
     def take(self) -> list[Output]:
         outputs, self._outputs = self._outputs, []

@@ -86,6 +86,13 @@ class Publisher:
         else:
             yield from self.margin.run_here(portfolio, stamp, now, flush=flush)
 
+    def as_it_stands(self, portfolio: Portfolio, stamp: Fields) -> Iterator[Draft]:
+        """Every book and curve, whether or not it has changed."""
+        if pnl := portfolio.pnl:
+            books = BookPublisher(pnl)
+            yield from books.drafts(books.changed(portfolio, np.zeros(0, int)), stamp)
+            yield from MarketPublisher().curves(portfolio, pnl.market, stamp) if self._leads else ()
+
     def owe_margin(self) -> None:
         self.margin.owe(range(len(self._day.pnl.books) if self._day else 0))
 

@@ -211,6 +211,11 @@ class Revaluer:
             return 0
         return self.outbox.revisions.number("book_pnl", book, str(self.portfolio.date))
 
+    def as_published(self) -> list[Output]:
+        """After a restore, the last events of its books and curves. They are not sent again."""
+        drafts = self.publisher.as_it_stands(self.portfolio, self.stamp())
+        return self.outbox.as_last_sent(drafts, self._time())
+
     def _note_position(self, record: Record) -> None:
         """A `day` publishes the closing values in mid-cycle, from all that came before it."""
         if positions := self.progress.positions:

@@ -84,7 +84,7 @@ async def load(
 
 async def check_is_empty(transport: Transport, prefix: str) -> None:
     counts = await partition_counts(transport, prefix)
-    if await transport.group_size():
+    if await transport.members():
         raise SetupError(f"an instance is serving the prefix {prefix}: restore under a new one")
     for name in TOPICS:
         if not await is_empty(transport, partitions_of(prefix, counts, name)):

@@ -79,6 +79,6 @@ def _has_read(end: int, checkpoint: Stored | None) -> bool:
 
 async def _may_be_running(transport: Transport) -> bool:
     try:
-        return await transport.group_size() > 0
+        return bool(await transport.members())
     except SetupError:  # this user may not see the group
         return True

@@ -114,7 +114,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """A task that moves away leaves no gauge behind."""
-        books = [book for view in self._views.values() for book in view.todays_books()]
+        books = [book for view in self._views.values() for book in view.todays("book_pnl")]
         for name, about in (("pnl", "The day's P&L so far"), ("npv", "NPV")):
             yield _gauge(
                 f"book_{name}_pesos", about, ["book"], {(b["book"],): b[name] for b in books}
@@ -126,7 +126,7 @@ class Metrics(Collector):
         yield from _standing_of_books(books)
         yield from _accounts(list(self._views.values()))
         standing, blocked = self._standing, [view.blocked for view in self._views.values()]
-        memory = sum(view.last.memory for view in self._views.values() if view.last)
+        memory = sum(view.last.memory for view in self._views.values())
         for name, about, value in (
             ("trades_memory_bytes", "What the trades here are counted to take", memory),
             ("trades_memory_limit_bytes", "Above it new ones are rejected", standing.max_bytes),
@@ -145,7 +145,7 @@ class Metrics(Collector):
         yield _gauge(
             "lag_records", "Input that a task has yet to apply", ["task", "topic", "partition"], lag
         )
-        for cycle in [view.last for view in self._views.values() if view.last][:1]:
+        for cycle in [view.last for view in self._views.values()][:1]:
             market = cycle.market
             stale = {(name,): bool(market and name in market.problems) for name in self._curves}
             yield _gauge(
@@ -197,7 +197,7 @@ def _accounts(views: list[TaskView]) -> Iterator[GaugeMetricFamily]:
     yield _gauge("account_initial_margin_pesos", "Absent if it has no number", ["account"], known)
     unknown = {(): len(initial) - len(known)}
     yield _gauge("accounts_without_initial_margin", "They have a reason instead", [], unknown)
-    unsummed = {(): any(view.last.accounts_not_summed for view in views if view.last)}
+    unsummed = {(): any(view.last.accounts_not_summed for view in views)}
     yield _gauge("accounts_not_summed", "1 if the topic for margin parts is missing", [], unsummed)
 
 

@@ -9,9 +9,8 @@ from collections import deque
 from operator import itemgetter
 
 from tiie_engine import CurveSet
-from tiie_engine.facade import MarketView, one_by_one
-from tiie_service.events.envelope import Fields, Output, draft
-from tiie_service.publishing.books import book_fields
+from tiie_engine.facade import MarketView
+from tiie_service.events.envelope import Fields, Output
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.input_merger import Blockage
 from tiie_service.runtime.metrics import Metrics
@@ -40,18 +39,13 @@ class Monitor:
         self.standing = Standing()
         self.metrics = Metrics(curve_set, self.views, self.standing)
 
-    def task_began(self, task: int, revaluer: Revaluer, seconds: float) -> None:
+    def task_began(
+        self, task: int, revaluer: Revaluer, published: list[Output], seconds: float
+    ) -> None:
         self.metrics.restored(seconds)
-        view = self.views[task] = TaskView(last=Cycle.of(revaluer, [], []))
-        if pnl := revaluer.portfolio.pnl:
-            # What was committed is not published again, so no event will bring these.
-            head = revaluer.stamp() | {"official": revaluer.portfolio.is_closed}
-            each = zip(pnl.books, one_by_one(pnl.book_figures()), pnl.warnings(), strict=True)
-            for book, figures, warnings in each:
-                standing = {"warnings": warnings, "revision": revaluer.revision(book)}
-                view.books[book.encode()] = draft(
-                    "", book, book_fields(book, figures, head | standing)
-                )
+        view = self.views[task] = TaskView(revaluer.outbox, Cycle.of(revaluer, [], []))
+        for output in published:
+            view.latest[output.type][output.key] = output
 
     def task_ended(self, task: int) -> None:
         self.views.pop(task, None)
@@ -76,7 +70,7 @@ class Monitor:
             and not (first and first.has_the_instruments_of(cycle.market))
         ):
             self.first_market = cycle.market
-        if cycle.accounts_not_summed and not (view.last and view.last.accounts_not_summed):
+        if cycle.accounts_not_summed and not view.last.accounts_not_summed:
             log.error("accounts are not added up", extra={"cause": _NO_TOPIC})
         self.rejected += tally.rejected.total()
         for output in cycle.outputs:
@@ -87,10 +81,10 @@ class Monitor:
 
     def _remember(self, view: TaskView, output: Output, now: float) -> None:
         """An event is parsed only when somebody looks, since this is on every tick's way."""
+        if output.type in view.latest:
+            view.latest[output.type][output.key] = output
         if output.type == "book_pnl":
-            view.books[output.key], self._unsampled[output.key] = output, (now, output)
-        elif output.type == "risk":
-            view.risk[output.key] = output
+            self._unsampled[output.key] = now, output
         elif output.type == "rejected":
             fields = output.fields
             self.rejections.appendleft(
@@ -113,11 +107,15 @@ class Monitor:
 
     def memory_besides(self, task: int) -> int:
         """What the other tasks' trades take."""
-        return sum(view.last.memory for k, view in self.views.items() if k != task and view.last)
+        return sum(view.last.memory for k, view in self.views.items() if k != task)
 
     def books(self) -> list[Fields]:
-        return [book for view in self.views.values() for book in view.todays_books()]
+        return [book for view in self.views.values() for book in view.todays("book_pnl")]
 
     def accounts(self) -> list[Fields]:
         """Only the instance with task 0 has any."""
-        return [each for view in self.views.values() for each in view.accounts()]
+        return [each for view in self.views.values() for each in view.account_events()]
+
+    def curves(self) -> list[Fields]:
+        """Likewise."""
+        return [each for view in self.views.values() for each in view.todays("curve")]

@@ -19,6 +19,7 @@ _RETRY = 1.0
 class Service:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
+        self.address = ""  # where the other instances can reach its HTTP
         self.tasks: dict[int, Task] = {}
         self._running: dict[int, asyncio.Task[None]] = {}
         self._assigned = asyncio.Event()
@@ -69,9 +70,9 @@ class Service:
         await self._wait_for_topics()
         while True:
             try:
-                async with aclosing(
-                    self.setup.transport.assignments(f"{self.setup.settings.prefix}.trades")
-                ) as assignments:
+                topic = f"{self.setup.settings.prefix}.trades"
+                joined = self.setup.transport.assignments(topic, self.address)
+                async with aclosing(joined) as assignments:
                     async for partitions in assignments:
                         await self._follow(partitions)
             except TransportError as error:

@@ -161,7 +161,8 @@ class Task:
                 merger = InputMerger(reader, inputs[0], offsets, check_partitions)
                 revaluer.advance_to(named(merger.positions))
                 seconds = time.monotonic() - began
-                self._setup.monitor.task_began(self.number, revaluer, seconds)
+                published = await worker.run(revaluer.as_published)
+                self._setup.monitor.task_began(self.number, revaluer, published, seconds)
                 log.info(
                     "restored",
                     extra={

@@ -1,10 +1,12 @@
 """What the event loop knows of a task without asking its revaluer."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tiie_engine.facade import MarketView
-from tiie_service.events.envelope import Draft, Fields, Output, Record
+from tiie_service.events.envelope import Fields, Output, Record, draft
+from tiie_service.publishing.outbox import Outbox
 from tiie_service.revaluer.revaluer import Revaluer, Tally
 from tiie_service.transport.base import Offsets
 
@@ -61,17 +63,34 @@ class Standing:
 
 @dataclass(slots=True)
 class TaskView:
-    books: dict[bytes | None, Output | Draft] = field(default_factory=dict)  # the last, by key
-    risk: dict[bytes | None, Output] = field(default_factory=dict)
+    outbox: Outbox
+    last: Cycle
+    # By type and key, the last event that was committed.
+    latest: dict[str, dict[bytes | None, Output]] = field(
+        default_factory=lambda: {
+            kind: {} for kind in ("book_pnl", "risk", "curve", "account_margin")
+        }
+    )
     lag: Offsets = field(default_factory=dict)
     blocked: float = 0.0  # seconds for which an open transaction has held input back
-    last: Cycle | None = None
 
-    def todays_books(self) -> list[Fields]:
+    @property
+    def date(self) -> str | None:
+        return str(self.last.market.date) if self.last.market else None
+
+    def todays(self, kind: str) -> list[Fields]:
         """An emptied book drops out with the next day."""
-        market = self.last.market if self.last else None
-        books = (each.fields for each in self.books.values())
-        return [book for book in books if not market or book["date"] == str(market.date)]
+        events, today = (each.fields for each in self.latest[kind].values()), self.date
+        return [each for each in events if each["date"] == today]
+
+    def account_events(self) -> list[Fields]:
+        """A restore works the accounts out again, and publishes only those that have changed."""
+        sent, held = self.latest["account_margin"], self.last.accounts
+        events = [sent[key].fields for name in held if (key := name.encode()) in sent]
+        others = (
+            draft("account_margin", n, each) for n, each in held.items() if n.encode() not in sent
+        )
+        return events + [each.fields for each in self.outbox.as_last_sent(others, time.time())]
 
     def accounts(self) -> list[Fields]:
-        return list(self.last.accounts.values()) if self.last else []
+        return list(self.last.accounts.values())

@@ -57,8 +57,8 @@ class Transport(Protocol):
 
     async def config(self, topic: str) -> Mapping[str, str]: ...
 
-    async def group_size(self) -> int:
-        """How many instances are in the group."""
+    async def members(self) -> list[str | None]:
+        """For each instance in the group, its `address`. One of release 1 gives none."""
 
     def reader(
         self, partitions: Collection[Partition], *, quiet: bool = False
@@ -68,5 +68,10 @@ class Transport(Protocol):
     def writer(self, transactional_id: str | None = None) -> AbstractAsyncContextManager[Writer]:
         """Opening one fences every earlier writer with the same id, and settles its transaction."""
 
-    def assignments(self, topic: str) -> AsyncGenerator[frozenset[int] | None, None]:
-        """Join the group. Yields this member's partitions often, or None during a rebalance."""
+    def assignments(
+        self, topic: str, address: str = ""
+    ) -> AsyncGenerator[frozenset[int] | None, None]:
+        """Join the group. Yields this member's partitions often, or None during a rebalance.
+
+        `address` is the host:port of its HTTP. With no host, it is the one that the log sees.
+        """

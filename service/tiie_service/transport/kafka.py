@@ -51,6 +51,13 @@ def _given(config: Mapping[str, str]) -> dict[str, str]:
     return {key: value for key, value in config.items() if value}
 
 
+def _address(client_id: str, seen_at: str) -> str | None:
+    """The brokers give the host that they see as /10.0.0.7."""
+    host, _, port = client_id.partition("@")[2].rpartition(":")
+    host = host or seen_at.rpartition("/")[2]
+    return f"{f'[{host}]' if ':' in host else host}:{port}" if port.isdecimal() else None
+
+
 class KafkaTransport:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._options = settings, connection_options(settings)
@@ -70,7 +77,7 @@ class KafkaTransport:
 
     @asynccontextmanager
     async def _consumer(self, **options: object) -> AsyncIterator[Any]:
-        consumer = AIOKafkaConsumer(**self._options, enable_auto_commit=False, **options)
+        consumer = AIOKafkaConsumer(**self._options | options, enable_auto_commit=False)
         try:
             async with _guarded(self._connecting, self._timeout):
                 await consumer.start()
@@ -114,13 +121,13 @@ class KafkaTransport:
                 raise errors.for_code(code)(topic)
             return {entry[0]: entry[1] for entry in entries}
 
-    async def group_size(self) -> int:
+    async def members(self) -> list[str | None]:
         async with self._admin("describing the group") as admin:
             (response,) = await admin.describe_consumer_groups([self._settings.prefix])
             code, *_, members = response.groups[0][:6]
             if code and code != errors.GroupIdNotFound.errno:
                 raise errors.for_code(code)(self._settings.prefix)
-            return len(members)
+            return [_address(client, host) for _, client, host, *_ in members]
 
     @asynccontextmanager
     async def reader(
@@ -160,9 +167,12 @@ class KafkaTransport:
         finally:
             await discard(producer.stop(), producer.client)
 
-    async def assignments(self, topic: str) -> AsyncGenerator[frozenset[int] | None, None]:
+    async def assignments(
+        self, topic: str, address: str = ""
+    ) -> AsyncGenerator[frozenset[int] | None, None]:
         session = int(self._settings.session_timeout * 1000)
         async with self._consumer(
+            client_id=f"{self._settings.prefix}@{address}",
             group_id=self._settings.prefix,
             session_timeout_ms=session,
             heartbeat_interval_ms=session // 10,

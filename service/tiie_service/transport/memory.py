@@ -52,8 +52,8 @@ class MemoryTransport:
     async def config(self, topic: str) -> Mapping[str, str]:
         return self._topics[topic].config
 
-    async def group_size(self) -> int:
-        return len(self._members)
+    async def members(self) -> list[str | None]:
+        return [None] * len(self._members)
 
     @asynccontextmanager
     async def reader(
@@ -67,7 +67,9 @@ class MemoryTransport:
             self.epochs[transactional_id] += 1
         yield _Writer(self, transactional_id or "")
 
-    async def assignments(self, topic: str) -> AsyncGenerator[frozenset[int] | None, None]:
+    async def assignments(
+        self, topic: str, address: str = ""
+    ) -> AsyncGenerator[frozenset[int] | None, None]:
         self._members.append(me := object())
         try:
             while True:

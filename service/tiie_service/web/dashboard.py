@@ -1,173 +1,120 @@
-"""What the live page shows, gathered from the tasks of this instance."""
+"""The whole firm, from every instance's share. Each answer says which tasks it lacks."""
 
 import asyncio
 import time
+from collections.abc import Awaitable, Mapping, Sequence
 from functools import partial
+from operator import itemgetter
 
-import numpy as np
-
-from tiie_engine.facade import (
-    MarketView,
-    PnlView,
-)
 from tiie_service.events.envelope import Fields
-from tiie_service.revaluer.explanation import explain_trade
-from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.runtime.service import Service
 from tiie_service.web import warnings
+from tiie_service.web.instance import Instance
+from tiie_service.web.market import NO_MARKET
+from tiie_service.web.peers import Peers
+from tiie_service.web.trades import Order, sort_key
 
-_MOVERS, _UNPRICED, _BOOKS = 10, 20, 200
+BOOKS = 200  # that `state` gives unless it is asked for more
+_TOTALS = ("npv", "pnl", "mtd", "ytd", "trades", "unpriced")
 _FRESH = 0.4  # seconds for which an answer serves every viewer, so that they cannot slow the feed
-_PATIENCE = 2.0
-_SILENT = 5.0
+_REJECTIONS = 20
+_FOR_A_LIST = 30.0  # seconds
 
 
 class Dashboard:
     def __init__(self, service: Service) -> None:
-        self._service, self._monitor = service, service.setup.monitor
+        self._service, self.instance, self.peers = service, Instance(service), Peers(service)
         self._answers: dict[str | None, tuple[float, Fields]] = {}
         self._asking = asyncio.Lock()
 
-    async def state(self, book: str | None = None) -> Fields:
+    async def latest(self) -> Fields:
+        """The last committed event of every book, account and curve."""
+        shares, head = await self._gathered(self.instance.latest(), "/api/latest", {})
+        names = {"books": "book", "accounts": "account", "curves": "curve"}
+        return head | {kind: _of_the_day(shares, kind, key, head) for kind, key in names.items()}
+
+    async def state(self, book: str | None = None, limit: int = BOOKS) -> Fields:
         """`book` chooses whose trail, ladder and movers to give; the first by default."""
         async with self._asking:
             now = time.monotonic()
-            self._answers = {
-                key: each for key, each in self._answers.items() if now - each[0] < _FRESH
-            }
-            books = sorted(self._monitor.books(), key=lambda fields: -abs(fields["pnl"]))
-            if book not in (names := {fields["book"] for fields in books}):
-                book = min(names, default=None)
+            self._answers = {k: each for k, each in self._answers.items() if now - each[0] < _FRESH}
             if book not in self._answers:
-                shown = sorted(books[:_BOOKS], key=lambda fields: fields["book"])
-                totals = {
-                    name: round(sum(fields[name] for fields in books), 2)
-                    for name in ("npv", "pnl", "trades", "unpriced")
-                }
-                state: Fields = await self._gather(book) | {
-                    "books": shown,
-                    "book_count": len(books),
-                    "totals": totals,
-                }
-                state["warnings"] = warnings.explained(
-                    books, state["causes"], official=state["official"]
-                )
+                state = await self._state(book)
                 self._answers[book] = time.monotonic(), state
-            return self._answers[book][1]
+            state = self._answers[book][1]
+        largest = sorted(state["books"], key=lambda fields: -abs(fields["pnl"]))[:limit]
+        shown = sorted(largest, key=itemgetter("book"))
+        return state | {"books": shown, "accounts": state["accounts"][:limit]}
 
-    async def _gather(self, book: str | None) -> Fields:
-        monitor, tasks = self._monitor, list(self._service.tasks.values())
-        state: Fields = {
-            "date": None,
-            "market_version": None,
-            "curves": [],
-            "marks": [],
-            "held": {},
-            "old": [],
-            "left_out": {},
-            "causes": {},
-            "official": False,
-            "movers": [],
-            "unpriced": [],
+    async def trades(
+        self, book: str | None, text: str, order: Order, *, falling: bool, limit: int
+    ) -> Fields:
+        own = self.instance.trades(book, text, order, falling=falling, limit=limit)
+        query = {"q": text, "sort": "-" * falling + order, "limit": str(limit)}
+        query |= {} if book is None else {"book": book}
+        shares, head = await self._gathered(own, "/api/trades", query, _FOR_A_LIST)
+        found = (each for share in shares for each in share["trades"])
+        first = sorted(found, key=partial(sort_key, order=order), reverse=falling)[:limit]
+        return head | {"count": sum(share["count"] for share in shares), "trades": first}
+
+    async def trade(self, book: str, trade_id: str) -> tuple[Fields | None, list[int]]:
+        """With the tasks that could not be asked."""
+        own, query = self.instance.trade(book, trade_id), {"book": book, "trade": trade_id}
+        shares, head = await self._gathered(own, "/api/trade", query)
+        return next((s["trade"] for s in shares if s["trade"]), None), head["missing_tasks"]
+
+    async def _gathered(
+        self, own: Awaitable[Fields], route: str, query: Mapping[str, str], *seconds: float
+    ) -> tuple[list[Fields], Fields]:
+        """The shares, with this instance's first, and what they cover."""
+        first, others = await asyncio.gather(own, self.peers.shares(route, query, *seconds))
+        shares, dates = [first], dict(first["dates"])
+        for share in others:  # a task that is moving may be in two, and must count once
+            if share["dates"] and dates.keys().isdisjoint(share["dates"]):
+                shares.append(share)
+                dates |= share["dates"]
+        date = max(filter(None, dates.values()), default=None)
+        tasks = range(self._service.setup.monitor.standing.tasks)
+        missing = [k for k in tasks if dates.get(str(k), "") != date]
+        return shares, {
+            "date": date,
+            "complete": bool(tasks) and not missing,
+            "missing_tasks": missing,
         }
-        feed = "live" if tasks and all(task.silence < _SILENT for task in tasks) else "stopped"
-        try:
-            async with asyncio.timeout(_PATIENCE):
-                for task in tasks[:1]:
-                    state |= await task.ask(partial(_market, first=monitor.first_market)) or {}
-                for task in tasks:
-                    movers, unpriced = await task.ask(partial(_trades, book=book)) or ([], [])
-                    state["movers"] += movers
-                    state["unpriced"] += unpriced
-        except TimeoutError:
-            feed = "busy"
-        key = (book or "").encode()
-        return state | {
-            "feed": feed if tasks or not self._service.ready else "standby",
+
+    async def _state(self, book: str | None) -> Fields:
+        query = {} if book is None else {"book": book}
+        shares, head = await self._gathered(self.instance.state(book), "/api/state", query)
+        books = _of_the_day(shares, "books", "book", head)
+        markets = (each["market"] for each in shares if each["market"]["date"])
+        market = max(markets, key=lambda each: str(each["date"]), default=NO_MARKET)
+        chosen = min(shares, key=lambda s: (s["book"] is None, s["book"] != book, s["book"] or ""))
+        rejections = (each for share in shares for each in share["rejections"])
+        feed = shares[0]["feed"]
+        return {
+            **market,
+            **head,
+            **{name: chosen[name] for name in ("book", "trail", "risk", "movers")},
+            "feed": "live" if feed == "standby" and len(shares) > 1 else feed,
             "now": time.time(),
-            "last_quote": monitor.last_quote,
+            "last_quote": max(filter(None, (each["last_quote"] for each in shares)), default=None),
             "curve_set": self._service.setup.curve_set.name,
             "tasks": sorted(self._service.tasks),
-            "lag": sum(sum(view.lag.values()) for view in monitor.views.values()),
-            "book": book,
-            "trail": monitor.trail(book or ""),
-            "risk": next(
-                (view.risk[key].fields for view in monitor.views.values() if key in view.risk), None
-            ),
-            "accounts": sorted(monitor.accounts(), key=lambda each: each["account"])[:_BOOKS],
-            "rejected": monitor.rejected,
-            "rejections": list(monitor.rejections),
+            "task_count": self._service.setup.monitor.standing.tasks,
+            "books": books,
+            "book_count": len(books),
+            "totals": {name: round(sum(each[name] for each in books), 2) for name in _TOTALS},
+            "accounts": _of_the_day(shares, "accounts", "account", head),
+            "warnings": warnings.explained(books, market["causes"], official=market["official"]),
+            "unpriced": [each for share in shares for each in share["unpriced"]],
+            "lag": sum(each["lag"] for each in shares),
+            "rejected": sum(each["rejected"] for each in shares),
+            "rejections": sorted(rejections, key=itemgetter("time"), reverse=True)[:_REJECTIONS],
         }
 
-    async def explain(self, book: str, trade_id: str) -> Fields | None:
-        for task in list(self._service.tasks.values()):
-            if found := await task.ask(lambda revaluer: explain_trade(revaluer, book, trade_id)):
-                return found
-        return None
 
-
-def _market(revaluer: Revaluer, first: MarketView | None) -> Fields:
-    """The open is yesterday's quotes on today's date; on a first day, the first whole market."""
-    portfolio = revaluer.portfolio
-    if (pnl := portfolio.pnl) is None:
-        return {}
-    market, opening, traded = pnl.market, pnl.opening_market or first, portfolio.traded_series
-    curves = []
-    for name in market.curves:
-        now = market.table(name)
-        then = opening.table(name, now.days) if opening else market.table(name, now.days[:0])
-        # Zeros are compounded here: a simple 30-year rate of 37% would dwarf the rest.
-        curves.append(
-            {
-                "curve": name,
-                "days": now.days,
-                "reason": market.problems.get(name),
-                "zero": now.compounded_zero,
-                "forward": now.forward,
-                "open_zero": then.compounded_zero,
-                "open_forward": then.forward,
-            }
-        )
-    marks = [
-        mark._asdict()
-        | {
-            "open_rate": opening.future_rate(mark.instrument) if opening else None,
-            "traded": mark.instrument in traded,
-        }
-        for mark in market.future_marks(traded)
-    ]
-    return revaluer.stamp() | {
-        "curves": curves,
-        "marks": marks,
-        "held": portfolio.held_quotes(),
-        "old": portfolio.silent_quotes(),
-        "left_out": market.left_out,
-        "causes": warnings.causes(portfolio, market),
-        "official": portfolio.is_closed,
-    }
-
-
-def _trades(revaluer: Revaluer, book: str | None) -> tuple[list[Fields], list[Fields]]:
-    """A book's largest movers, and some unpriced trades of any book."""
-    if (pnl := revaluer.portfolio.pnl) is None:
-        return [], []
-    number, unpriced = pnl.book_number(book), []
-    for name, mine in pnl.by_book(rows := pnl.unpriced_rows()[:_UNPRICED]):
-        reasons = pnl.errors(rows[mine]).items()
-        unpriced += [{"book": name, "trade_id": each, "reason": why} for each, why in reasons]
-    return [] if number is None else _movers(pnl, number), unpriced
-
-
-def _movers(view: PnlView, book: int) -> list[Fields]:
-    rows, movers = view.rows_of(book), []
-    npv, pnl = view.trade_values(rows)
-    size = np.nan_to_num(np.abs(pnl))
-    many = len(size) > _MOVERS
-    largest = np.argpartition(-size, _MOVERS)[:_MOVERS] if many else np.arange(len(size))
-    for k in sorted(largest[size[largest] > 0], key=lambda k: -size[k]):
-        trade = view.trade(rows[k])
-        product = trade.terms.product if trade.status == "live" and trade.terms else trade.status
-        movers.append(
-            {"trade_id": trade.trade_id, "product": product, "npv": npv[k], "pnl": pnl[k]}
-        )
-    return movers
+def _of_the_day(shares: Sequence[Fields], kind: str, key: str, head: Fields) -> list[Fields]:
+    """A task that has not rolled yet must not add yesterday's P&L to today's."""
+    events = {each[key]: each for share in reversed(shares) for each in share[kind]}
+    wanted = (each for each in events.values() if head["date"] in (None, each["date"]))
+    return sorted(wanted, key=itemgetter(key))

@@ -4,28 +4,24 @@ import base64
 import hmac
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from functools import partial
 from importlib.resources import files
 
-import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from tiie_engine import InputError, UnpricedError
 from tiie_service.errors import SetupError
 from tiie_service.runtime.service import Service
 from tiie_service.settings import Settings, is_loopback
+from tiie_service.web.api import Api
 from tiie_service.web.dashboard import Dashboard
-from tiie_service.web.what_if import NotReadyError, WhatIfs
+from tiie_service.web.what_if import WhatIfs
 
 _OPEN = ("/healthz", "/readyz")
-_FILES = {
-    "/": ("index.html", "text/html"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/charts.js": ("charts.js", "text/javascript"),
-    "/page.css": ("page.css", "text/css"),
-}
+_STATIC = files("tiie_service.web") / "static"
+_KINDS = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
+_FILES = {"/": "index.html"} | {f"/{each.name}": each.name for each in _STATIC.iterdir()}
+_ANY_HOST = ("0.0.0.0", "::", "")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -60,23 +56,8 @@ def _check_access(request: web.Request, settings: Settings) -> None:
         raise web.HTTPForbidden(text="Without a token, use 127.0.0.1 or localhost.\n")
 
 
-def _json(value: object) -> web.Response:
-    return web.Response(
-        body=orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY), content_type="application/json"
-    )
-
-
 def _verdict(good: bool, otherwise: str) -> web.Response:
     return web.Response(status=200 if good else 503, text="ok\n" if good else f"{otherwise}\n")
-
-
-async def _what_if(what_ifs: WhatIfs, request: web.Request) -> web.Response:
-    try:
-        return _json(await what_ifs.answer(await request.read()))
-    except (InputError, UnpricedError) as error:
-        return web.Response(status=400, text=f"{error}\n")
-    except NotReadyError as error:
-        return web.Response(status=503, text=f"{error}\n")
 
 
 def _application(service: Service, dashboard: Dashboard, what_ifs: WhatIfs) -> web.Application:
@@ -100,39 +81,15 @@ def _application(service: Service, dashboard: Dashboard, what_ifs: WhatIfs) -> w
             headers={"Content-Type": CONTENT_TYPE_LATEST},
         )
 
-    async def state(request: web.Request) -> web.Response:
-        return _json(await dashboard.state(request.query.get("book")))
-
-    async def explain(request: web.Request) -> web.Response:
-        found = await dashboard.explain(
-            request.query.get("book", ""), request.query.get("trade", "")
-        )
-        if found is None:
-            raise web.HTTPNotFound(
-                text="This instance holds no such trade: give ?book= and &trade=.\n"
-            )
-        return _json(found)
-
     async def page(request: web.Request) -> web.Response:
-        name, kind = _FILES[request.path]
-        return web.Response(
-            body=(files("tiie_service.web") / "static" / name).read_bytes(),
-            content_type=kind,
-            charset="utf-8",
-        )
+        name = _FILES[request.path]
+        kind = _KINDS[name.rpartition(".")[2]]
+        return web.Response(body=(_STATIC / name).read_bytes(), content_type=kind, charset="utf-8")
 
     app = web.Application(middlewares=[guard])
-    routes = {
-        "/healthz": healthz,
-        "/readyz": readyz,
-        "/metrics": metrics,
-        "/api/state": state,
-        "/api/explain": explain,
-    }
-    app.add_routes(
-        web.get(path, handler) for path, handler in (routes | dict.fromkeys(_FILES, page)).items()
-    )
-    app.add_routes([web.post("/api/what-if", partial(_what_if, what_ifs))])
+    routes = {"/healthz": healthz, "/readyz": readyz, "/metrics": metrics}
+    app.add_routes(web.get(*each) for each in (routes | dict.fromkeys(_FILES, page)).items())
+    app.add_routes(Api(dashboard, what_ifs).routes())
     return app
 
 
@@ -162,7 +119,9 @@ async def serving(
                 ) from None
             await web.TCPSite(runner, settings.host, 0).start()
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        yield f"http://{host}:{runner.addresses[-1][1]}"
+        port, own = runner.addresses[-1][1], "" if settings.host in _ANY_HOST else settings.host
+        service.address = f"{settings.advertised_host or own}:{port}"
+        yield f"http://{host}:{port}"
     finally:
         await runner.cleanup()
         what_ifs.close()

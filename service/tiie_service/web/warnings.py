@@ -17,7 +17,7 @@ class Advice(NamedTuple):
     once_closed: str | None = None  # a plain quote no longer moves the day's figures
 
 
-_ADVICE = {
+ADVICE = {
     "unpriced": Advice(
         "unpriced trades",
         "Some trades have no price, and the figures leave them out.",
@@ -88,7 +88,7 @@ def explained(
     entries = []
     for code in WARNINGS:
         if names := sorted(book["book"] for book in books if code in book["warnings"]):
-            advice = _ADVICE[code]
+            advice = ADVICE[code]
             entries.append(
                 {
                     "code": code,

@@ -25,6 +25,10 @@ class NotReadyError(Exception):
     """This instance cannot answer now. The message says why."""
 
 
+class ElsewhereError(Exception):
+    """The book is not in this instance, though another may hold it."""
+
+
 class _Question(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid")
 
@@ -41,7 +45,7 @@ class WhatIfs:
         self._worker.close()
 
     async def answer(self, body: bytes) -> Fields:
-        """Raises InputError, UnpricedError or NotReadyError."""
+        """Raises InputError, UnpricedError, ElsewhereError or NotReadyError."""
         question = _read(body)
         trades = await self._worker.run(partial(_terms, question.trades))
         for task in list(self._service.tasks.values()):
@@ -50,7 +54,7 @@ class WhatIfs:
                 return await self._worker.run(partial(_answer, question, last, held, trades))
         held_here = {each["book"] for each in self._service.setup.monitor.books()}
         if question.book and self._service.ready and question.book not in held_here:
-            raise InputError(f"book: this instance holds no book {question.book!r}")
+            raise ElsewhereError(f"book: there is no book {question.book!r}")
         raise NotReadyError("Margin has not run on today's scenarios yet: try again shortly.")
 
 
