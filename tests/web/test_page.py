@@ -39,13 +39,22 @@ def test_the_page_shows_the_books_follows_them_and_says_when_its_feed_stops(brok
         expect(desk).to_contain_text(f"{pnl:+,.0f}")
         expect(desk).to_contain_text("1 unpriced")
         expect(page.locator("#feed")).to_have_text("live")
-        expect(page.locator("#movers")).to_contain_text(MARKUP)
-        for chart, lines in (("zero", 2), ("forward", 2), ("trail", 1)):
-            expect(page.locator(f"#{chart} polyline")).to_have_count(lines)
+        page.get_by_role("link", name=MARKUP).click()
+        expect(page.locator("#trades")).to_contain_text(MARKUP)
+        page.locator("#trades").get_by_role("link", name=MARKUP).click()
+        expect(page.locator("#terms")).to_contain_text(MARKUP)
+        assert page.locator("img").count() == 0
+        page.get_by_role("link", name="Market", exact=True).click()
+        for chart in ("zero", "forward"):
+            expect(page.locator(f"#{chart} polyline")).to_have_count(2)
         expect(page.locator("#marks")).to_contain_text("SWAPFUT.130x1 MR26")
-        desk.click()
+        expect(page.locator("#quotes tr", has_text="FTIIE.OIS.26x1")).to_contain_text("default")
+        expect(page.locator("#quotes tr", has_text="OIS.13x1")).to_contain_text("an earlier day")
+        page.goto(f"{service.url}/#view=book&book=desk")
         expect(page.locator("#ladder")).to_contain_text("FTIIE.OIS.26x1")
-        expect(page.locator("#movers tbody")).to_contain_text("sswap")
+        expect(page.locator("#trail polyline")).to_have_count(1)
+        expect(page.locator("#trades tbody")).to_contain_text("sswap")
+        page.get_by_role("link", name="Books").click()
 
         peer.send(
             quote("FTIIE.OIS.390x1", 60, confirmed=True),

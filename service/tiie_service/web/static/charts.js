@@ -16,10 +16,11 @@ function roundTicks(low, high, count) {
 }
 
 // `lines` are {points: [[x, y], ...], style}. A `filled` chart includes zero and shades down to it.
-export function lineChart(box, lines, { xTicks, xLabel, yLabel, filled = false, least = 0.01 }) {
+export function lineChart(id, lines, { xTicks, xLabel, yLabel, filled = false, least = 0.01, height = 190 }) {
   const points = lines.flatMap((line) => line.points);
-  if (points.length < 2) return box.replaceChildren();
-  const [width, height] = [box.clientWidth, box.clientHeight];
+  const width = 420;
+  const svg = shape("svg", { id, class: "chart", viewBox: `0 0 ${width} ${height}`, "aria-hidden": true });
+  if (points.length < 2) return svg;
   const xs = points.map((point) => point[0]);
   const ys = points.map((point) => point[1]).concat(filled ? [0] : []);
   const [left, right] = [Math.min(...xs), Math.max(...xs)];
@@ -29,7 +30,6 @@ export function lineChart(box, lines, { xTicks, xLabel, yLabel, filled = false, 
   const x = (value) => 52 + ((value - left) / (right - left || 1)) * (width - 74);
   const y = (value) => height - foot - ((value - bottom) / (top - bottom)) * (height - foot - 6);
 
-  const svg = shape("svg", { width, height, role: "img" });
   for (const tick of roundTicks(bottom, top, height / 32)) {
     svg.append(
       shape("line", { class: "grid", x1: x(left), x2: x(right), y1: y(tick), y2: y(tick) }),
@@ -47,12 +47,12 @@ export function lineChart(box, lines, { xTicks, xLabel, yLabel, filled = false, 
     }
     svg.append(shape("polyline", { class: line.style, points: path }));
   }
-  box.replaceChildren(svg);
+  return svg;
 }
 
 // A bar to the left or right of the middle; `share` runs from -1 to 1.
 export function bar(share) {
-  const length = Math.abs(share) * 55;
-  const rect = { class: share < 0 ? "down" : "up", x: share < 0 ? 55 - length : 55, width: length, height: 10 };
-  return shape("svg", { width: 110, height: 10 }, shape("rect", rect));
+  const length = Math.abs(share) * 30;
+  const rect = { class: share < 0 ? "down" : "up", x: share < 0 ? 30 - length : 30, width: length, height: 10 };
+  return shape("svg", { width: 60, height: 10 }, shape("rect", rect));
 }
