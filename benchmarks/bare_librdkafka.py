@@ -1,4 +1,7 @@
-"""The least that any exactly-once service can do, on the C client: consume, produce, commit."""
+"""The least that any exactly-once service can do, on the C client: consume, produce, commit.
+
+Its position goes in the record that it writes, as the service's goes in its state.
+"""
 
 import sys
 
@@ -8,7 +11,7 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 def main(servers: str, prefix: str) -> None:
     quick = {"bootstrap.servers": servers, "socket.nagle.disable": True, "log_level": 0}
     consumer = Consumer(quick | {"group.id": prefix, "enable.auto.commit": False})
-    producer = Producer(quick | {"transactional.id": prefix, "linger.ms": 0})
+    producer = Producer(quick | {"transactional.id": prefix, "linger.ms": 0, "retry.backoff.ms": 1})
     producer.init_transactions()
     consumer.assign([TopicPartition(f"{prefix}.quotes", 0, 0)])
     while True:
@@ -17,8 +20,6 @@ def main(servers: str, prefix: str) -> None:
             producer.begin_transaction()
             value = b'{"type":"book_pnl","offsets":{"quotes":%d,"trades":[0]}}' % position
             producer.produce(f"{prefix}.pnl", value, partition=0)
-            read = [TopicPartition(f"{prefix}.quotes", 0, position)]
-            producer.send_offsets_to_transaction(read, consumer.consumer_group_metadata())
             producer.commit_transaction()
 
 

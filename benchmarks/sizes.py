@@ -12,7 +12,8 @@ _TOPICS = ("quotes", "curves", "pnl", "risk", "state")
 _SETTINGS = {
     "uncompressed": {"compression": "none"},
     "by default": {},
-    "with intervals of 1 s for curves and 10 s for trades": {
+    "all compressed, with intervals of 1 s for curves and 10 s for trades": {
+        "compressed_topics": "curves,pnl,risk,state",
         "curve_interval": 1,
         "trade_interval": 10,
     },

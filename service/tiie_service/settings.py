@@ -34,6 +34,7 @@ from tiie_service.errors import SetupError
 from tiie_service.events.outputs import OUTPUTS
 
 _QUOTES, _PORTFOLIO, _MARGIN = QuoteRules(), PortfolioRules(), MarginRules()
+_Written = Literal["curves", "pnl", "risk", "rejected", "state", "margin-parts"]
 
 
 class Settings(BaseSettings):
@@ -171,7 +172,10 @@ class Settings(BaseSettings):
     oauth_token_command: str | None = Field(None, description="Or a command that prints it")
     oauth_extensions: dict[str, str] = Field({}, description="SASL extensions to send with it")
     compression: Literal["gzip", "lz4", "zstd", "snappy", "none"] = Field(
-        "gzip", description="Of outputs and state; every Kafka client can read gzip"
+        "gzip", description="Of the `compressed_topics`; every Kafka client can read gzip"
+    )
+    compressed_topics: Annotated[list[_Written], NoDecode] = Field(
+        ["curves"], description="Each one that is added costs latency"
     )
     request_timeout: PositiveFloat = Field(
         15.0, description="Seconds for one request, or to reach Kafka at the start"
@@ -199,7 +203,7 @@ class Settings(BaseSettings):
         "INFO", description="Of the JSON log on stderr"
     )
 
-    @field_validator("closures", "only", mode="before")
+    @field_validator("closures", "only", "compressed_topics", mode="before")
     @classmethod
     def _split_on_commas(cls, value: object) -> object:
         if isinstance(value, str):

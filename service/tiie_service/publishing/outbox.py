@@ -21,6 +21,8 @@ from tiie_service.events.outputs import SCHEMA
 from tiie_service.publishing.revisions import Revisions
 
 _SHARDS = 256  # of the counters, so that a cycle saves only those near the ones that it used
+# A tick uses the same few dozen counters each time. Those are saved together, as one more shard.
+_RECENT, _MOST_RECENT = _SHARDS, 250
 _MOST_REJECTED_KEYS = 20_000
 _LONGEST_KEY = 512
 _FEW = 30
@@ -36,13 +38,19 @@ class Outbox:
     def __init__(self, task: int) -> None:
         self.spare_key = b"(other keys of task %d)" % task  # for rejections, and no other's
         self.counters = defaultdict[int, dict[str, int]](dict)  # each type and key's last `seq`
-        self._unsaved: set[int] = set()  # shards changed since the last checkpoint
+        self._recent: dict[str, int] = {}  # those that are newer than their shards' records
+        self._has_news = False  # since the last checkpoint
         self.revisions = Revisions()
         self._outputs: list[Output] = []  # sent, and not yet taken
         self._rejected_keys: int | None = None  # how many have a counter; None until counted
 
     def load(self, shard: int, counters: dict[str, int]) -> None:
-        self.counters[shard] = counters
+        """In any order."""
+        for counter, seq in counters.items():
+            held = self.counters[shard_of(counter)]
+            held[counter] = max(seq, held.get(counter, 0))
+        if shard == _RECENT:
+            self._recent = counters
 
     def adopt(self, other: "Outbox", owns: Callable[[str, bytes | None], bool]) -> None:
         """Go on from its numbers, for each type and key that this task `owns`."""
@@ -50,20 +58,23 @@ class Outbox:
             for counter, seq in counters.items():
                 kind, keyed, key = counter.partition(" ")
                 if owns(kind, key.encode("latin-1") if keyed else None):
-                    self.counters[shard][counter] = seq
-                    self._unsaved.add(shard)
+                    self.counters[shard][counter] = self._recent[counter] = seq
+                    self._has_news = True
         self.revisions.adopt(other.revisions, owns)
 
     def take_unsaved(self) -> list[tuple[int, dict[str, int]]]:
-        shards, self._unsaved = self._unsaved, set()
-        return [(shard, self.counters[shard]) for shard in shards]
+        has_news, self._has_news, shards = self._has_news, False, set[int]()
+        if len(self._recent) > _MOST_RECENT:
+            shards, self._recent = set(map(shard_of, self._recent)), {}
+        whole = [(shard, self.counters[shard]) for shard in shards]
+        return [*whole, (_RECENT, self._recent)] if has_news else whole
 
     def send(self, drafts: Iterable[Draft], now: float) -> None:
         time, stamped = "", b""
-        by_shard, used, send = self.counters, self._unsaved.add, self._outputs.append
+        by_shard, recent, send = self.counters, self._recent, self._outputs.append
         for each in drafts:
             if not time:
-                time = timestamp_text(now)
+                time, self._has_news = timestamp_text(now), True
                 stamped = f',"time":"{time}",'.encode()
             if each.is_revised:
                 each = self.revisions.numbered(each)
@@ -72,8 +83,7 @@ class Outbox:
             kind, key = each.type, each.key
             counter, shard, head = _address(kind, key)
             counters = by_shard[shard]
-            seq = counters[counter] = counters.get(counter, 0) + 1
-            used(shard)
+            seq = counters[counter] = recent[counter] = counters.get(counter, 0) + 1
             send(Output(kind, key, seq, time, each.body.replace(b"{", head % (seq, stamped), 1)))
 
     def as_last_sent(self, drafts: Iterable[Draft], now: float) -> list[Output]:

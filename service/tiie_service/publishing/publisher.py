@@ -16,7 +16,7 @@ from tiie_service.publishing.throttle import Throttle
 from tiie_service.publishing.trades import TradePublisher, waiting_drafts
 from tiie_service.settings import Settings
 
-_ROWS_A_CYCLE = 2500  # that a sweep adds to one transaction of the live service
+_ROWS_A_CYCLE = 1500  # that a sweep adds to one transaction of the live service
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from tiie_engine import CurveError
 from tiie_engine.arrays import Floats, Table
-from tiie_engine.facade import MarketSplit, PnlView, Portfolio, to_centavo
+from tiie_engine.facade import Breathe, MarketSplit, PnlView, Portfolio, to_centavo
 from tiie_service.events.envelope import Draft, Fields, chunked
 from tiie_service.publishing.by_book import drafts_by_book, own_text
 from tiie_service.settings import Settings
@@ -32,14 +32,19 @@ class RiskJob:
         self._risk = pnl.risk(by_trade="trade_risk" in due)
         self._warnings, self._official = pnl.warnings(), portfolio.is_closed
 
-    def run(self) -> list[Draft]:
-        made = self._books(self.due["risk"]) if "risk" in self.due else []
-        return made + list(self._trades(self.due["trade_risk"]) if "trade_risk" in self.due else ())
+    def run(self, breathe: Breathe = lambda: None) -> list[Draft]:
+        """It calls `breathe` between its steps."""
+        made = self._books(self.due["risk"], breathe) if "risk" in self.due else []
+        for each in self._trades(self.due["trade_risk"]) if "trade_risk" in self.due else ():
+            made.append(each)
+            breathe()
+        return made
 
-    def _books(self, books: list[int]) -> list[Draft]:
+    def _books(self, books: list[int], breathe: Breathe) -> list[Draft]:
         risk, errors = self._risk, dict[str, str]()
 
         def attempt(name: str, measure: Callable[[], Floats]) -> Floats:
+            breathe()
             try:
                 return to_centavo(measure()[books])
             except CurveError as error:

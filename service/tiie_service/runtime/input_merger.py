@@ -60,7 +60,7 @@ class InputMerger:
         self._seen: Offsets = start
         self._ends: Offsets = start
         self._latest_ends: Offsets = start
-        self._crossed = False  # whether this release has a boundary in it yet
+        self.has_crossed_a_boundary = False  # in the records that it last gave
         self._news = asyncio.Event()
         self.heard = time.monotonic()  # when the log last answered
 
@@ -142,7 +142,7 @@ class InputMerger:
 
     async def _release(self, most: int) -> list[Record]:
         records: list[Record] = []
-        self._crossed = False
+        self.has_crossed_a_boundary = False
         if self._merge(records, most):
             seen = self._read
             if (
@@ -177,10 +177,12 @@ class InputMerger:
             ):
                 return False
             if is_quote:
-                if self._crossed:  # each one publishes the whole book, so one a transaction
+                if (
+                    self.has_crossed_a_boundary
+                ):  # each one publishes the whole book, so one a transaction
                     self._news.set()
                     return False
-                self._crossed = True
+                self.has_crossed_a_boundary = True
             count = 1 if is_quote else max(self._count(partition, self._seen[partition], until), 1)
             self._move(partition, records, min(count, most - len(records)))
         return False

@@ -50,7 +50,8 @@ _Jobs = tuple[RiskJob | None, MarginJob | None]
 
 _RECORDS_A_CYCLE = 20_000
 _IDLE_WAIT = 0.05  # how often a quiet task looks for outputs that have fallen due
-_RECORDS_WITH_CARE = 500
+_RECORDS_WITH_CARE, _RECORDS_A_TICK = 500, 500
+_VALUED_IN_A_SECOND = 500e6  # bytes of trades
 _PARTITIONS_EVERY = 5.0
 _OFFSETS_EVERY = 2.0
 _LONGEST_BACKOFF = 5.0
@@ -251,9 +252,15 @@ class Task:
                     self._setup.monitor.memory_besides(self.number)
                 )
                 work = partial(self._cycle, revaluer, records, positions, counts)
+                work = partial(work, save=behind or is_new, careful=careful)
+                is_short = not (first or careful) and _is_a_tick(revaluer, records, merger)
+                if is_short and records:
+                    await writer.prepare()
                 with pnl_in_flight():
-                    cycle, messages, jobs = await self._compute(
-                        worker, partial(work, save=behind or is_new, careful=careful), CYCLE_TURN
+                    cycle, messages, jobs = await (
+                        worker.run_short(work, CYCLE_TURN)
+                        if is_short
+                        else self._compute(worker, work, CYCLE_TURN)
                     )
                     if messages:
                         offsets = self._group_offsets(positions, counts) if behind else None
@@ -317,7 +324,10 @@ class Task:
     async def _run_risk(self, job: RiskJob, risk_worker: Worker) -> None:
         assert self._running
         revaluer, worker, merger = self._running
-        results = await self._apart("risk", risk_worker.run(job.run, RISK_TURN)) or []
+        results = (
+            await self._apart("risk", risk_worker.run(partial(job.run, let_cycles_by), RISK_TURN))
+            or []
+        )
         await worker.run(partial(revaluer.publisher.risk.hand_back, job, results))
         merger.wake()
 
@@ -374,6 +384,16 @@ class Task:
         """After a failure, restoring is not progress: the task may be about to fail again."""
         if settled or not self._failed:
             self._progressed, self._failed = time.monotonic(), False
+
+
+def _is_a_tick(revaluer: Revaluer, records: list[Record], merger: InputMerger) -> bool:
+    """Whether a cycle is sure to be over long before a heartbeat is missed."""
+    return (
+        len(records) <= _RECORDS_A_TICK
+        and not merger.has_crossed_a_boundary
+        and all(record.topic.endswith(".quotes") for record in records)
+        and revaluer.portfolio.memory < _VALUED_IN_A_SECOND  # a new pillar revalues every trade
+    )
 
 
 async def _every(seconds: float, check: Callable[[], Awaitable[None]]) -> None:

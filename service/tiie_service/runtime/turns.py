@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 CYCLE_TURN, RISK_TURN, MARGIN_TURN = threading.Lock(), threading.Lock(), threading.Lock()
-_REST, _LONGEST_REST = 5, 0.05  # times as long as margin has just worked, and seconds
+_REST, _LONGEST_REST = 5, 0.05  # times as long as a job has just worked, and seconds
 _in_flight: list[None] = []  # an entry for each cycle that has not committed yet
 _thread = threading.local()
 
@@ -21,9 +21,9 @@ def pnl_in_flight() -> Iterator[None]:
 
 
 def let_cycles_by() -> None:
-    """Margin calls this every few milliseconds. It stands still while P&L is worked out.
+    """Risk and margin call this every few milliseconds. They stand still while P&L is worked out.
 
-    It also rests for most of the time that P&L is being committed. A commit makes dozens of system
+    They also rest for most of the time that P&L is being committed. A commit makes dozens of system
     calls, and after each one it would have to wait for the interpreter.
     """
     worked = time.thread_time() - getattr(_thread, "breathed", 0.0)

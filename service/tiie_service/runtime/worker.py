@@ -17,6 +17,7 @@ class Worker:
 
     def __init__(self, name: str) -> None:
         self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
+        self._given = self._done = 0  # calls; each count has one thread that writes it
         threading.Thread(target=self._serve, name=name, daemon=True).start()
 
     async def run(self, call: Callable[[], Result], turn: Turn | None = None) -> Result:
@@ -27,8 +28,21 @@ class Worker:
                 return call()
 
         future: Future[Result] = Future()
+        self._given += 1
         self._calls.put((in_turn, future))
         return await asyncio.wrap_future(future)
+
+    async def run_short(self, call: Callable[[], Result], turn: "threading.Lock") -> Result:
+        """On the caller's own thread, if nothing is in the way.
+
+        Two threads that want the interpreter at once make a call of 5 ms take three times as long.
+        """
+        if self._given != self._done or not turn.acquire(blocking=False):
+            return await self.run(call, turn)
+        try:
+            return call()
+        finally:
+            turn.release()
 
     def close(self) -> None:
         self._calls.put(None)
@@ -41,4 +55,5 @@ class Worker:
                     future.set_result(call())
                 except Exception as error:
                     future.set_exception(error)
+            self._done += 1
             del item, call, future  # or the last result would stay in memory while we wait

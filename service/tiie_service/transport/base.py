@@ -42,6 +42,9 @@ class Reader(Protocol):
 
 
 class Writer(Protocol):
+    async def prepare(self) -> None:
+        """A commit will follow soon, so the log may get ready while its messages are worked out."""
+
     async def commit(self, messages: Sequence[Message], offsets: Offsets | None = None) -> None:
         """With a transactional id, all or nothing. After an error the outcome is unknown.
 

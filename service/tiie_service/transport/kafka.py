@@ -1,7 +1,7 @@
 """The transport on Apache Kafka, through aiokafka."""
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterator, Collection, Mapping, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
@@ -22,7 +22,7 @@ from tiie_service.events.topics import Topic
 from tiie_service.settings import Settings
 from tiie_service.transport.base import Message, Offsets, Partition, TransportError
 from tiie_service.transport.security import connection_options
-from tiie_service.transport.workarounds import discard
+from tiie_service.transport.workarounds import announce, discard, new_batch
 
 _POLL_RECORDS = 5000
 _FORBIDDEN = (
@@ -163,7 +163,7 @@ class KafkaTransport:
         try:
             async with _guarded(self._connecting, self._timeout):
                 await producer.start()
-            yield _Writer(producer, self._settings.prefix if transactional_id else None, seconds)
+            yield _Writer(producer, self._settings, transactional=bool(transactional_id))
         finally:
             await discard(producer.stop(), producer.client)
 
@@ -250,26 +250,44 @@ class _Reader:
 
 
 class _Writer:
-    def __init__(self, producer: Any, group: str | None, timeout: float) -> None:
-        self._producer, self._group, self._timeout = producer, group, timeout
+    def __init__(self, producer: Any, settings: Settings, *, transactional: bool) -> None:
+        self._producer, self._timeout = producer, settings.commit_timeout
+        self._group = settings.prefix if transactional else None
+        self._compressed = {f"{settings.prefix}.{name}" for name in settings.compressed_topics}
+        self._begun, self._last_used = False, set[Partition]()
+
+    def _batches(self, messages: Sequence[Message]) -> Iterator[tuple[Any, Partition]]:
+        """Sending them one by one costs several times as much."""
+        filling: dict[Partition, Any] = {}
+        for each in messages:
+            partition = each.topic, each.partition
+            record = {"timestamp": None, "key": each.key, "value": each.value}
+            batch = filling.get(partition)
+            if batch is None or batch.append(**record, headers=list(each.headers)) is None:
+                if batch is not None:
+                    yield batch, partition
+                compressed = each.topic in self._compressed
+                batch = filling[partition] = new_batch(self._producer, compressed=compressed)
+                batch.append(**record, headers=list(each.headers))  # the first always fits
+        yield from ((batch, partition) for partition, batch in filling.items())
+
+    async def prepare(self) -> None:
+        if self._group and not self._begun:
+            async with _guarded("writing", self._timeout):
+                await self._producer.begin_transaction()
+            self._begun = True
+            await announce(self._producer, self._last_used)
 
     async def commit(self, messages: Sequence[Message], offsets: Offsets | None = None) -> None:
         producer = self._producer
         async with _guarded("writing", self._timeout):
-            if self._group:
+            if self._group and not self._begun:
                 await producer.begin_transaction()
+            self._begun, self._last_used = False, {(m.topic, m.partition) for m in messages}
             sends = []
             try:
-                for each in messages:
-                    sends.append(
-                        await producer.send(
-                            each.topic,
-                            each.value,
-                            each.key,
-                            each.partition,
-                            headers=list(each.headers),
-                        )
-                    )
+                for batch, (topic, partition) in self._batches(messages):
+                    sends.append(await producer.send_batch(batch, topic, partition=partition))
                 # aiokafka would commit a transaction in which a send had failed.
                 for send in sends:
                     await send

@@ -134,6 +134,9 @@ class _Writer:
     def __init__(self, transport: MemoryTransport, name: str) -> None:
         self._transport, self._name, self._epoch = transport, name, transport.epochs[name]
 
+    async def prepare(self) -> None:
+        pass
+
     async def commit(self, messages: Sequence[Message], offsets: Offsets | None = None) -> None:
         await asyncio.sleep(0)
         if self._transport.epochs[self._name] != self._epoch:

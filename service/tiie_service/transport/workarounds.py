@@ -3,15 +3,18 @@
 import asyncio
 import sys
 import zlib
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from aiokafka import TopicPartition
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaError
 from aiokafka.producer import sender
 
 _GRACE = 2.0
+_TURNS_TO_SEND = 4  # of the event loop
 _contains_abort_marker = PartitionRecords._contains_abort_marker
 
 
@@ -34,6 +37,22 @@ sender.BACKOFF_OVERRIDE = 0.002
 for _name in ("aiokafka.record.default_records", "aiokafka.record._crecords.default_records"):
     if _module := sys.modules.get(_name):
         vars(_module)["gzip_encode"] = partial(zlib.compress, level=1, wbits=31)
+
+
+def new_batch(producer: Any, *, compressed: bool) -> Any:
+    """aiokafka has one codec for all topics."""
+    codec = producer._compression_type
+    kind = producer._COMPRESSORS[codec][1] if compressed and codec else 0
+    producer._message_accumulator._compression_type = kind
+    return producer.create_batch()
+
+
+async def announce(producer: Any, partitions: Iterable[tuple[str, int]]) -> None:
+    """Add partitions to the open transaction. aiokafka would wait for their first records."""
+    for partition in partitions:
+        producer._txn_manager.maybe_add_partition_to_txn(TopicPartition(*partition))
+    for _ in range(_TURNS_TO_SEND):  # so that the request is on its way before the caller computes
+        await asyncio.sleep(0)
 
 
 async def _refuse(*args: object, **kwargs: object) -> None:
