@@ -3,22 +3,33 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test lint kafka chaos soak bench schemas
+.PHONY: demo install test test-offline test-servers quick lint kafka chaos soak bench schemas
 
 demo: install
 	$(BIN)/tiie demo $(ARGS)
 
 install: .venv/.installed
 
-# Tests that start a broker or a browser have timeouts, so they get the machine to themselves.
-NO_SERVERS := tests/engine tests/service tests/files
+# Tests that start a broker or a browser mostly wait, but have timeouts. So the others run beside
+# them, and give way.
+NO_SERVERS := tests/engine tests/service tests/files tests/test_docs.py
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 test: .venv/.dev
 ifdef ARGS
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 else
-	$(BIN)/pytest --numprocesses auto --dist worksteal $(NO_SERVERS)
-	$(BIN)/pytest $(addprefix --ignore ,$(NO_SERVERS))
+	$(MAKE) --jobs 2 --keep-going --no-print-directory test-offline test-servers
 endif
+
+test-offline: .venv/.dev
+	nice -n 19 env $(PYTEST) --numprocesses auto --dist worksteal $(NO_SERVERS)
+
+test-servers: .venv/.dev
+	$(PYTEST) --numprocesses 3 --dist worksteal $(addprefix --ignore ,$(NO_SERVERS))
+
+quick: .venv/.dev
+	$(PYTEST) --numprocesses auto --dist worksteal --exitfirst --failed-first \
+		tests/engine tests/files $(addprefix tests/service/test_,$(addsuffix .py,pnl limits stored_formats))
 
 lint: .venv/.dev
 	$(BIN)/ruff check

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from deploy.kafka.broker import cluster, missing_tools
-from tests.support.instance import on
+from tests.support.instance import Instance, on
 from tests.support.needs import unavailable
 from tests.support.peer import Peer
 from tiie_service.runtime.topics import create_topics
@@ -29,6 +29,11 @@ def no_settings_from_outside(monkeypatch):
     for name in list(os.environ):
         if name.startswith("TIIE_"):
             monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def no_long_waits_for_margin(monkeypatch):
+    monkeypatch.setattr(Instance, "usual", {"detail_interval": 0.5, "trade_interval": 0.3})
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import urllib.error
 import urllib.request
 from contextlib import suppress
 from pathlib import Path
+from types import MappingProxyType
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -52,13 +53,15 @@ def get(url, headers=None, data=None):
 
 
 class Instance:
+    usual = MappingProxyType({})  # settings that it has unless it is given others
+
     def __init__(self, *arguments, command=(*TIIE, "serve"), **settings):
         self._log = tempfile.NamedTemporaryFile(suffix=".log")  # noqa: SIM115
         self.process = subprocess.Popen(
             [*command, "--port", "0", *map(str, arguments)],
             stdout=self._log,
             stderr=self._log,
-            env=environment(**settings),
+            env=environment(**self.usual | settings),
             cwd=ROOT,
         )
 
