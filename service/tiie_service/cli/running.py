@@ -6,16 +6,20 @@ import sys
 
 import click
 
+from tiie_engine import CurveSet
 from tiie_service.cli import options
 from tiie_service.cli.options import Flags
 from tiie_service.cli.signals import stop_on_signal, until
+from tiie_service.cli.sources import Sources
 from tiie_service.demo.feeder import simulate
 from tiie_service.demo.terminal import show
+from tiie_service.files.hints import Hints
 from tiie_service.runtime.logs import start_logging
 from tiie_service.runtime.monitor import Monitor
+from tiie_service.runtime.publish import publish
 from tiie_service.runtime.service import Service
 from tiie_service.runtime.task import Setup
-from tiie_service.runtime.topics import create_topics
+from tiie_service.runtime.topics import create_topics, partition_counts
 from tiie_service.settings import Settings
 from tiie_service.transport.base import Transport
 from tiie_service.transport.kafka import KafkaTransport
@@ -78,28 +82,43 @@ def serve(**flags: Flags) -> None:
 
 
 @click.command()
+@click.argument("files", nargs=-1, type=options.FILE)
 @_simulation
 @options.http
 @options.config
 def demo(seconds: float | None, trades: int, rate: int, **flags: Flags) -> None:
-    """Run a simulated market and book through the real service loop, with no broker."""
+    """Run a simulated market and book through the real service loop, with no broker.
+
+    If FILES are given, it serves their events in place of the simulation.
+    """
     settings = options.settings_from(flags)
     livelier = {"curves": "ois-spline", "detail_interval": 2.0}
     unset = livelier.keys() - settings.model_fields_set
     settings = options.settings_from(flags, **{name: livelier[name] for name in unset})
     start_logging("WARNING")
+    sources = Sources(flags["files"], Hints()).refuse_a_backup() if flags["files"] else None
+    given = [record.value or b"" for record in sources.records()] if sources else []
+
+    async def feed(transport: Transport, curve_set: CurveSet) -> None:
+        if not sources:
+            await simulate(transport, settings.prefix, curve_set, trades, rate)
+            return
+        async with transport.writer() as writer:
+            await publish(
+                writer, given, settings.prefix, await partition_counts(transport, settings.prefix)
+            )
+        await asyncio.Event().wait()
 
     async def run() -> None:
-        stop, transport = stop_on_signal(seconds), MemoryTransport(32 * 2**20)
+        stop, transport = stop_on_signal(seconds), MemoryTransport(None if sources else 32 * 2**20)
         await create_topics(transport, settings.prefix, 1)
         dashboard = Dashboard(service := _service(settings, transport))
         async with serving(
             service, dashboard, any_port="port" not in settings.model_fields_set
         ) as url:
-            feeding = simulate(transport, settings.prefix, service.setup.curve_set, trades, rate)
-            await asyncio.gather(
-                service.run(stop), until(stop, feeding), until(stop, show(dashboard, url))
-            )
+            feeding = feed(transport, service.setup.curve_set)
+            showing = show(dashboard, url, "Market" if sources else "Simulated market")
+            await asyncio.gather(service.run(stop), until(stop, feeding), until(stop, showing))
 
     asyncio.run(run())
 

@@ -16,16 +16,16 @@ _TENORS = (1, 6, 13, 26, 65, 130, 260, 390)
 _NAMED = 5
 
 
-async def show(dashboard: Dashboard, url: str) -> None:
+async def show(dashboard: Dashboard, url: str, title: str) -> None:
     console = Console(width=None if Console().is_terminal else 120)
     if console.is_terminal:
         with Live(console=console, auto_refresh=False) as live:
             while True:
-                live.update(_screen(await dashboard.state(), url), refresh=True)
+                live.update(_screen(await dashboard.state(), url, title), refresh=True)
                 await asyncio.sleep(0.5)
     while True:
         await asyncio.sleep(1)
-        console.print(_screen(await dashboard.state(), url))
+        console.print(_screen(await dashboard.state(), url, title))
 
 
 def _signed(amount: float, digits: int = 0) -> Text:
@@ -47,7 +47,7 @@ def _table(title: str, first: str, *others: str) -> Table:
     return table
 
 
-def _screen(state: Fields, url: str) -> Group:
+def _screen(state: Fields, url: str, title: str = "Market") -> Group:
     if not state["books"]:
         return Group(Text("Loading the book..."))
     curves = _table(
@@ -77,9 +77,7 @@ def _screen(state: Fields, url: str) -> Group:
             _signed(book["pnl"]),
             *map(_signed, parts),
         )
-    head = (
-        f"Simulated market for {state['date']}, version {state['market_version']}. Live page: {url}"
-    )
+    head = f"{title} for {state['date']}, version {state['market_version']}. Live page: {url}"
     return Group(
         Text(head, "bold"), "", curves, "", books, "", *_margin(state), *_standing(state), ""
     )
