@@ -329,3 +329,17 @@ tests:
             exp_annotations:
               summary: The service may not read its topics' settings
               runbook: docs/runbook.md#tiietopicsunchecked
+
+  - interval: 1m
+    input_series:
+      - {series: 'tiie_trades_memory_bytes', values: 70x9 90x9}
+      - {series: 'tiie_trades_memory_limit_bytes', values: 100x19}
+    alert_rule_test:
+      - {alertname: TiieMemory, eval_time: 9m}
+      - alertname: TiieMemory
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: An instance will soon reject new trades for want of memory
+              runbook: docs/runbook.md#tiiememory

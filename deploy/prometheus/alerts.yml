@@ -193,3 +193,11 @@ groups:
         annotations:
           summary: The service may not read its topics' settings
           runbook: docs/runbook.md#tiietopicsunchecked
+
+      - alert: TiieMemory
+        expr: max(tiie_trades_memory_bytes / tiie_trades_memory_limit_bytes) > 0.8
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: An instance will soon reject new trades for want of memory
+          runbook: docs/runbook.md#tiiememory
