@@ -32,6 +32,7 @@ def blocks(language):
     return [
         block
         for path in PAGES
+        if "tutorial" not in path.name  # which is run as a whole
         for block in re.findall(rf"```{language}\n(.*?)```", path.read_text(), re.DOTALL)
     ]
 
