@@ -12,7 +12,7 @@ install: .venv/.installed
 
 # Tests that start a broker or a browser mostly wait, but have timeouts. So the others run beside
 # them, and give way.
-NO_SERVERS := tests/engine tests/service tests/files tests/test_docs.py tests/test_tutorial.py
+NO_SERVERS := tests/engine tests/service tests/files tests/test_docs.py
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 test: .venv/.dev
 ifdef ARGS

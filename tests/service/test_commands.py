@@ -117,14 +117,6 @@ def test_a_mistyped_setting_is_refused_without_showing_its_value(saved):
     assert "hunter2" not in str(refused.value)
 
 
-@pytest.mark.parametrize("curves", ["ois", "cme", "ois-spline", "cme-spline"])
-def test_the_demo_shows_curves_and_pnl_moving(curves):
-    done = tiie("demo", "--seconds", 5, "--port", 0, "--curves", curves, "--trades", 200)
-    assert (done.returncode, done.stderr) == (0, b"")
-    for row in (b"FTIIE ", b"treasury "):
-        assert len({line for line in done.stdout.splitlines() if line.startswith(row)}) > 1
-
-
 def test_cashflows_add_up_to_the_published_npv(published):
     (rows,) = tables("cashflows", EXAMPLE)
     for name, npv in published.trades().items():

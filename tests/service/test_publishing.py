@@ -182,7 +182,7 @@ def test_a_large_books_rows_are_spread_over_cycles_that_each_carry_book_pnl():
     live, rows = Live(*opening(), *(swap(str(k)) for k in range(10_000))), []
     while live.revaluer.publisher.has_backlog:
         live.cycle()
-    for k in range(4):
+    for k in range(7):
         events = live.cycle(quote(FTIIE, 7.6 + k / 100))
         (book,), (chunk,) = (
             [e for e in events if e["type"] == kind] for kind in ("book_pnl", "trade_pnl")

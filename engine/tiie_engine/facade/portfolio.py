@@ -163,6 +163,9 @@ class Portfolio:
         """Other portfolios' `memory` counts against the same limit."""
         self._state.trades.bytes_elsewhere = others
 
+    def lift_memory_limit(self) -> None:
+        self._state.trades.bytes_elsewhere = -math.inf
+
     def mark_series_of(self, terms: Product) -> None:
         """Publish marks for a future that is booked in another portfolio."""
         self._state.series.add_from_elsewhere(booking.series_of(self._state, terms))

@@ -23,7 +23,7 @@ from tiie_engine.trades.balances import Balances, ToDate
 from tiie_engine.trades.record import TradeRecord
 from tiie_engine.trades.store import TradeStore
 
-_BATCH = 20_000  # rows valued at once, which bounds the memory that it takes
+_BATCH = 36e6  # bytes of trades valued at once, which bounds the memory that it takes
 _NO_ROW = -1
 
 
@@ -158,7 +158,7 @@ class DailyPnlTable:
         # Some trade may have gained or lost its price, or its cash may have changed.
         self._start_over(market, self.markets)
         trades = self.trades
-        for batch in _batches(trades.count):
+        for batch in self._batches(trades.count):
             some = trades.take(np.arange(trades.count)[batch])
             self._count_in(self.rows[batch], self.records[batch], some)
         return Dependencies.EVERYTHING
@@ -174,7 +174,7 @@ class DailyPnlTable:
             return False  # a trade that is taken out of the totals leaves a trace on its units
         matrix, trades, self._valuer, self._reasons = self.matrix, self.trades, new, {}
         left = np.flatnonzero(move_rows(rows, matrix, self.totals, old, new, first))
-        for some in (left[batch] for batch in _batches(len(left))):
+        for some in (left[batch] for batch in self._batches(len(left))):
             own, records = rows[some], self._records.array[some].tolist()
             self.totals.add(own, matrix[some], sign=-1)
             weights = new.fill_in(own, records, trades.take(some), self._balances_of(own))
@@ -185,7 +185,7 @@ class DailyPnlTable:
 
     def add(self, slots: Sequence[int]) -> None:
         """Value trades that are new to the table, or have changed."""
-        for batch in _batches(len(slots)):
+        for batch in self._batches(len(slots)):
             self._add(slots[batch])
 
     def _add(self, slots: Sequence[int]) -> None:
@@ -225,7 +225,7 @@ class DailyPnlTable:
             accounts[k] = self.accounts.setdefault(names[k], len(self.accounts))
         for growing in (self._rows, self._records, self._ids, self._row_of_slot):
             growing.reserve(len(kept))
-        for some in (kept[batch] for batch in _batches(len(kept))):
+        for some in (kept[batch] for batch in self._batches(len(kept))):
             rows = Rows.held_overnight(held.facts[some], self.store.balances, self.market.today)
             rows.facts.book[:] = books[rows.facts.book]
             rows.facts.account[:] = rows.facts.opening_account[:] = accounts[rows.facts.account]
@@ -270,6 +270,10 @@ class DailyPnlTable:
         self._matrix.extend(matrix)
         self.totals.add(rows, matrix)
 
+    def _batches(self, count: int) -> Iterator[slice]:
+        size = int(_BATCH * len(self.store) / max(self.store.bytes, 1)) + 1
+        return (slice(start, start + size) for start in range(0, count, size))
+
     def _balances_of(self, rows: Rows) -> Balances:
         return self.store.balances[rows.facts.slot]
 
@@ -280,7 +284,3 @@ class DailyPnlTable:
         trade = TradeColumns.resolve(market.conventions, [self.records[row].spans()])
         life = Payments(trade, np.zeros(1, int), np.array([market.today]), market.fixings)
         return life.why_unknown(market) or NO_SETTLEMENT
-
-
-def _batches(count: int) -> Iterator[slice]:
-    return (slice(start, start + _BATCH) for start in range(0, count, _BATCH))

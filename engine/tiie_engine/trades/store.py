@@ -42,7 +42,7 @@ class TradeStore:
         self._in_account: Counter[str] = Counter()  # how many trades each has
         self.has_accounts = False  # whether any trade here has had one
         self.bytes = 0  # about how much memory the trades take, with all that is made of them
-        self.bytes_elsewhere = 0  # and those of other stores that share the limit
+        self.bytes_elsewhere = 0.0  # and those of other stores that share the limit
         self.with_balances = 0  # how many trades have had a value at some close
 
     def __len__(self) -> int:

@@ -56,12 +56,12 @@ async def read_rejections(transport: Transport, prefix: str) -> list[Fields]:
 
 class CatchUp:
     def __init__(self, transport: Transport, prefix: str, rejections: Collection[Fields]) -> None:
-        """What the service set aside, by its `rejections`, is left out here too."""
+        """What the service set aside or had no room for, by its `rejections`, is left out too."""
         self._transport, self._prefix = transport, prefix
         self._set_aside = {
             tuple(each["origin"].values())
             for each in rejections
-            if each["reason"] == "internal_error"
+            if each["reason"] in ("internal_error", "limit")
         }
 
     async def ends(self) -> InputPositions:
@@ -101,6 +101,7 @@ class CatchUp:
 
     async def _follow(self, revaluer: Revaluer, merger: InputMerger, stop: Offsets) -> None:
         helpers = [asyncio.create_task(each) for each in (merger.fill(), merger.watch_lag())]
+        revaluer.portfolio.lift_memory_limit()  # this machine's is not the service's
         revaluer.advance_to(named(merger.positions))
         try:
             while merger.positions != stop:

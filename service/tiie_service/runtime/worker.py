@@ -37,6 +37,7 @@ class Worker:
 
         Two threads that want the interpreter at once make a call of 5 ms take three times as long.
         """
+        await asyncio.sleep(0)  # a run of such calls must not keep the event loop to itself
         if self._given != self._done or not turn.acquire(blocking=False):
             return await self.run(call, turn)
         try:

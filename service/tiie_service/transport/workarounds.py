@@ -14,7 +14,7 @@ from aiokafka.errors import KafkaError
 from aiokafka.producer import sender
 
 _GRACE = 2.0
-_TURNS_TO_SEND = 4  # of the event loop
+_TURNS_TO_SEND = 3  # of the event loop
 _contains_abort_marker = PartitionRecords._contains_abort_marker
 
 
