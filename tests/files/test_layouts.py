@@ -78,6 +78,7 @@ def test_a_column_that_may_change_the_trade_is_asked_about(imported, column, cel
         ("Tasa variable", "7.28"),
         ("DV01", "-9500"),
         ("Colateral", "USD"),
+        ("Nota", "sustituye a la cancelada A0"),
     ],
 )
 def test_a_harmless_column_changes_nothing(imported, column, cell):
@@ -249,6 +250,11 @@ def test_a_workbook_is_read_as_it_looks(imported):
         cell.font = openpyxl.styles.Font(strike=True)
     book.save(saved)
     assert [each["trade_id"] for each in imported(saved.getvalue(), status=1)[0]] == ["2", "3"]
+
+
+def test_a_whole_spread_is_in_percent_beside_fractions_of_one(imported):
+    history = "date,USDMXN.BASIS.13x1\n2026-03-10,0.95\n2026-03-11,1"
+    assert imported(history, "--history")[0][1]["levels"] == {"USDMXN.BASIS.13x1": 1}
 
 
 def test_fed_funds_are_never_sofr(imported):

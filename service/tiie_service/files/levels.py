@@ -31,8 +31,9 @@ class Levels:
     def __init__(self, hints: Hints, cells: list[tuple[Instrument | None, Value]]) -> None:
         """An instrument of None is a swap that is named by its tenor."""
         outright = [cell for quote, cell in cells if not quote or quote.kind is RATE]
+        spreads = [cell for quote, cell in cells if quote and quote.kind is SPREAD]
         self._numbers = Numbers(hints, outright, (cell for _, cell in cells))
-        self._rates = Rates(hints, self._numbers, outright)
+        self._rates = Rates(hints, self._numbers, outright, spreads)
 
     def read(self, quote: Instrument, cell: Value, column: Column) -> float:
         if quote.kind is RATE or quote.kind is SPREAD:

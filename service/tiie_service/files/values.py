@@ -5,7 +5,8 @@ A cell that could be read two ways is settled by the rest of its file or by a fl
 
 import datetime as dt
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from tiie_service.files.hints import Hints
 from tiie_service.files.tables import Value, as_text, plain
@@ -121,19 +122,26 @@ class Rates:
     """Reads rates in percent, whichever way the file gives them."""
 
     def __init__(
-        self, hints: Hints, numbers: Numbers, outright: Iterable[Value], *, series: bool = False
+        self,
+        hints: Hints,
+        numbers: Numbers,
+        outright: Iterable[Value],
+        spreads: Iterable[Value] = (),
+        *,
+        series: bool = False,
     ) -> None:
         self._numbers, self._unit, self._spreads = numbers, hints.rates, hints.spreads
-        sizes = []
-        for cell in set(outright):
-            if isinstance(cell, float) or (isinstance(cell, str) and _digits(cell)):
-                try:
-                    sizes.append(abs(numbers.read(cell, small=True)))
-                except CellError:
-                    continue
-        self._in_percent = max(sizes, default=1) >= 1
+        self._in_percent = max(self._sizes(outright), default=1) >= 1
+        # A spread of 2 may be in basis points, but not beside one of 0.35.
+        self._has_fractions = any(0.05 <= size < 1 for size in self._sizes(spreads))
         # Dollar rates have been near zero, so a series may have both large and small ones.
         self._least = 0 if series else 0.25
+
+    def _sizes(self, cells: Iterable[Value]) -> Iterator[float]:
+        for cell in set(cells):
+            if isinstance(cell, float) or (isinstance(cell, str) and _digits(cell)):
+                with suppress(CellError):
+                    yield abs(self._numbers.read(cell, small=True))
 
     def read(self, value: Value, unit: str | None = None, *, spread: bool = False) -> float:
         """`unit` is the column's, if its header gives one."""
@@ -149,7 +157,8 @@ class Rates:
                     f"{as_text(value)} may be a percent or a decimal: say which, with --rates "
                     "percent or --rates decimal"
                 )
-            if spread and (abs(number) >= 5 or number.is_integer() or abs(number) < 0.005):
+            is_odd = number.is_integer() or abs(number) < 0.005
+            if spread and (abs(number) >= 5 or (is_odd and not self._has_fractions)):
                 raise AmbiguousError(
                     f"the spread {as_text(value)} may be in percent or in another unit: put (bp) "
                     "or (%) in its header, or give --spreads bp, percent or decimal"

@@ -244,6 +244,8 @@ def _doubt(
         return "speaks of a spread"
     kinds = {"a trade that has ended": _ENDED, "another product": _NO_PRODUCT_OF_OURS}
     kinds["a mistake"] = _A_MISTAKE
+    if re.match("sustituye|reemplaza|replaces|rebook", said):  # it is the other trade that ended
+        del kinds["a trade that has ended"], kinds["a mistake"]
     kinds |= _CONVENTIONS if is_swap else {}
     if "currency" not in named:  # the whole cell, a pair, or said of the notional
         ours = {"fx_forward": "", "udibono": f"|{_DOLLARS}"}.get(product, f"|udis|{_DOLLARS}")

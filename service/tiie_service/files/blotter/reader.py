@@ -85,7 +85,7 @@ class _RowReader:
         self._numbers = Numbers(
             hints, table.cells(*words.RATES, "spread"), table.cells(*words.AMOUNTS, *words.COUNTS)
         )
-        self._rates = Rates(hints, self._numbers, table.cells(*words.RATES))
+        self._rates = Rates(hints, self._numbers, table.cells(*words.RATES), table.cells("spread"))
         self._tenors = Tenors(table.columns.get("periods"), table.cells("periods"), hints)
         self._dates = Dates(hints, table.cells(*words.DATES))
         money = {name: table.columns[name] for name in _MONEY if name in table.columns}
