@@ -166,6 +166,7 @@ def test_a_rolling_upgrade_from_release_1_needs_no_new_topic(broker, tmp_path):
         share(one, other)
         peer.send(*(each for each in (*FIRST, *SECOND[:-9]) if each.get("index") != "UDI"))
         peer.caught_up()
+        assert "trades of" in run(peer, "backup", "-o", tmp_path / "before.backup")
         assert one.terminate() == 0
         with serving(peer) as new:
             share(other, new)

@@ -107,12 +107,14 @@ def test_from_2000_books_to_a_coupon_by_keyboard_and_in_spanish(peer, browser, t
         page.keyboard.type("wanted\n")
         page.get_by_role("link", name="Wanted").press("Enter")
         # It starts on a Saturday, so it accrues from Monday to the Monday four weeks on.
-        expect(page.locator("#next")).to_contain_text(f"{days(20)}fixed (known)+583,333.33")
+        expect(page.locator("#next")).to_contain_text(
+            f"{days(-8)} \u2013 {days(20)}fixed (known)+583,333.33"
+        )
         page.screenshot(path=tmp_path / "trade.png")
         page.get_by_role("link", name="Español").click()
         expect(page.locator("main")).to_contain_text("Próximo cupón")
         (linked := browser.new_page()).goto(page.url)
-        expect(linked.locator("#next")).to_contain_text("fija (conocido)+583,333.33")
+        expect(linked.locator("#next")).to_contain_text("fija (ya se conoce)+583,333.33")
         assert errors == []
 
 

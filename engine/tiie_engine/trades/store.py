@@ -187,8 +187,8 @@ class TradeStore:
         used, most = self.bytes + self.bytes_elsewhere, self._limits.max_bytes
         if used + _bytes_of(new) > most and (not held or _flows_of(new) > _flows_of(held)):
             raise InputError(
-                f"trade_id: {new.trade_id!r} would pass the limit of {most / 1e6:,.0f} MB for "
-                "trades",
+                f"trade_id: {new.trade_id!r} would pass the {most / 1e6:,.1f} MB that max_memory "
+                "leaves for trades",
                 "limit",
             )
 

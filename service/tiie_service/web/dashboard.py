@@ -86,8 +86,9 @@ class Dashboard:
         query = {} if book is None else {"book": book}
         shares, head = await self._gathered(self.instance.state(book), "/api/state", query)
         books = _of_the_day(shares, "books", "book", head)
-        markets = (each["market"] for each in shares if each["market"]["date"])
-        market = max(markets, key=lambda each: str(each["date"]), default=NO_MARKET)
+        # A task's market may be a cycle ahead of the books that it has committed.
+        markets = (each["market"] for each in shares if str(each["market"]["date"]) == head["date"])
+        market = next(markets, NO_MARKET)
         chosen = min(shares, key=lambda s: (s["book"] is None, s["book"] != book, s["book"] or ""))
         rejections = (each for share in shares for each in share["rejections"])
         feed = shares[0]["feed"]

@@ -65,7 +65,7 @@ def market_fields(revaluer: Revaluer, first: MarketView | None) -> Fields:
 
 def _quotes(portfolio: Portfolio, market: MarketView) -> list[Fields]:
     """`age` is in seconds, and is null for a quote of an earlier day."""
-    now = max(portfolio.clock, time.time() if portfolio.believes(time.time()) else 0)
+    now = max(portfolio.clock, time.time())
     old, levels, every = (
         set(portfolio.quotes_causing("old_quote")),
         market.levels,

@@ -84,6 +84,7 @@ def detail(revaluer: Revaluer, book: str, trade_id: str) -> Fields | None:
         "account": trade.account,
         "share": trade.share,
         "terms": trade.terms and {"product": trade.terms.product, **asdict(trade.terms)},
+        "maturity": trade.terms and pnl.maturity(trade.terms),
         "cashflows": list(map(asdict, pnl.cashflows(trade))),
         "explanation": explain_trade(revaluer, book, trade_id),
     }

@@ -33,7 +33,7 @@ function ladder(risk) {
   const note = risk ? `DV01 ${number(risk.dv01)}, gamma ${number(risk.gamma, 1)}` : say("it comes with the next quote");
   return section(say("Ladder"), note, "", table("ladder", [
     column("instrument", ([name]) => name),
-    column("per bp", ([, amount]) => amount, (amount) => element("span", { class: "barred" }, gain(amount), bar(amount / largest))),
+    column("per bp", ([, amount]) => amount, (amount) => element("span", { class: "barred" }, bar(amount / largest), element("span", {}, gain(amount)))),
     column("pnl", ([name]) => risk.market_explain.by_quote[name] ?? 0, gain),
   ], rungs));
 }

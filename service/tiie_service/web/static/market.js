@@ -15,6 +15,7 @@ function charts(curve, measure) {
   const change = [{ points: along(open.map((then, k) => 100 * (now[k] - then))), style: "now" }];
   return [
     lineChart(measure, lines, { xTicks, xLabel, yLabel: (tick) => number(tick, 2) }),
+    element("small", {}, say("change since the open")),
     lineChart(`${measure}-change`, change, { yLabel: (tick) => say("{0} bp", compact(tick)), filled: true, least: 0.1, height: 82 }),
   ];
 }
@@ -47,7 +48,7 @@ function marks({ marks: every }) {
 
 function age(seconds) {
   if (seconds === null) return element("span", { class: "warn" }, say("an earlier day"));
-  return seconds < 120 ? `${seconds} s` : seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
+  return seconds < 120 ? `${seconds} s` : seconds < 7200 ? `${Math.round(seconds / 60)} min` : seconds < 172_800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} d`;
 }
 
 function quotes(state) {

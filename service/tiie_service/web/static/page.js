@@ -115,7 +115,7 @@ byId("search").onsubmit = (event) => {
   location.hash = link({ view: "search", q: event.target.q.value.trim() });
 };
 main.onclick = ({ target }) => {
-  if (target.dataset.download) download(target.dataset.download, latest.date + (latest.complete ? "" : "-partial"));
+  if (target.dataset.download) download(target.dataset.download, [here().book, here().trade, latest.date, !latest.complete && "partial"].filter(Boolean).join("-"));
 };
 
 for (;;) {

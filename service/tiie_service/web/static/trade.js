@@ -1,6 +1,7 @@
 // One trade: its terms, its next payment, its P&L explained, and its cash flows.
 import { ask } from "./address.js";
 import { anchor, element, number, section, signed, terms } from "./dom.js";
+import { search } from "./book.js";
 import { PARTS } from "./firm.js";
 import { column, field, table } from "./table.js";
 import { say } from "./words.js";
@@ -23,8 +24,9 @@ function nextPayment({ cashflows }) {
     const own = due.filter((flow) => flow.currency === currency);
     return [say("net, in {0}", currency), centavos(own.some((flow) => flow.amount === null) ? null : own.reduce((sum, flow) => sum + flow.amount, 0))];
   });
+  const period = due.slice(0, 1).filter((flow) => flow.end).map((flow) => [say("for the period"), `${flow.start} – ${flow.end}`]);
   const legs = due.map((flow) => [`${say(flow.leg)} (${say(`${flow.status} flow`)})`, centavos(flow.amount)]);
-  const shown = due.length ? element("dl", { id: "next" }, ...terms([[say("pays"), due[0].pays], ...legs, ...nets])) : element("p", {}, say("none"));
+  const shown = due.length ? element("dl", { id: "next" }, ...terms([[say("pays"), due[0].pays], ...period, ...legs, ...nets])) : element("p", {}, say("none"));
   return section(say("Next coupon or payment"), say("positive if the book receives it"), "", shown);
 }
 
@@ -44,6 +46,7 @@ function explanation(found) {
 }
 
 export async function draw(state, { book, trade: id }) {
+  if (!book) return search(state, { q: id });
   const trade = await ask("trade", { book, trade: id });
   if (!trade) return [section(id ?? "", "", "full", element("p", {}, say("There is no such trade.")))];
   const about = [[say("book"), anchor(book, { view: "book", book })], ...flat({ status: trade.status, version: trade.version, share: trade.share < 1 ? trade.share : null })];
@@ -51,13 +54,13 @@ export async function draw(state, { book, trade: id }) {
   const flows = [...trade.cashflows].sort((a, b) => (a.status === "paid") - (b.status === "paid"));
   const [value, ...parts] = explanation(trade.explanation);
   return [
-    section(say("Trade {0}", id), "", "", element("dl", { id: "terms" }, ...terms([...about, ...flat(trade.terms)]))),
+    section(say("Trade {0}", id), "", "", element("dl", { id: "terms" }, ...terms([...about, ...flat({ ...trade.terms, maturity: trade.maturity })]))),
     nextPayment(trade),
     value,
     section(say("Cash flows"), say("those to come first, and then those paid"), parts.length ? "wide tall" : "full", table("cashflows", [
       field("pays"),
       field("leg", say),
-      field("status", (status) => say(`${status} flow`)),
+      column("status", (flow) => say(`${flow.status} flow`)),
       field("start"),
       field("end"),
       field("notional", (amount) => number(amount)),
