@@ -21,8 +21,8 @@ from tiie_engine.market.conventions import INDICES, UDI
 from tiie_engine.market.fixings import TARGET_CHANGE, Fixings
 from tiie_engine.market.instruments import instrument
 from tiie_engine.pricing.cashflows import Cashflow, cashflows
-from tiie_engine.pricing.columns import Span
 from tiie_engine.pricing.npv import price
+from tiie_engine.pricing.resolver import Span
 from tiie_engine.products.base import Product, require_choice, require_rate
 from tiie_engine.products.fx import FxForward, ParForward
 from tiie_engine.products.swap import Fra, Swap

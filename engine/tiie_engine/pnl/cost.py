@@ -8,7 +8,8 @@ from tiie_engine.arrays import Floats
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.pnl.rows import Facts
 from tiie_engine.pricing.cash import amounts_of
-from tiie_engine.pricing.columns import TradeColumns, kinds
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.entries import kinds
 from tiie_engine.trades.record import TradeRecord
 
 

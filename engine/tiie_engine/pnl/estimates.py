@@ -8,7 +8,8 @@ from tiie_engine.arrays import Bools, Ints
 from tiie_engine.curves.market import FittedMarket
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.pricing.cash import Payments
-from tiie_engine.pricing.columns import TradeColumns, kinds
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.entries import kinds
 from tiie_engine.pricing.units import UnitSet, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply
 

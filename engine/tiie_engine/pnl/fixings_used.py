@@ -11,7 +11,7 @@ from tiie_engine.arrays import Bools
 from tiie_engine.dates.days import to_date
 from tiie_engine.market.conventions import fixing_of
 from tiie_engine.pnl.table import DailyPnlTable
-from tiie_engine.pricing.columns import kinds
+from tiie_engine.pricing.entries import kinds
 
 
 class FixingUsed(NamedTuple):

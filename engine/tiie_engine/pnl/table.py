@@ -1,7 +1,7 @@
 """One day's values for every trade and book."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from tiie_engine.errors import fault_text
 from tiie_engine.pnl.aggregation import Books, BookTotals
 from tiie_engine.pnl.markets import AttributionMarkets
 from tiie_engine.pnl.new_fixings import first_new_fixing, move_rows
-from tiie_engine.pnl.rows import Dependencies, Facts, Rows
+from tiie_engine.pnl.overnight import HeldOvernight
+from tiie_engine.pnl.rows import Dependencies, Rows
 from tiie_engine.pnl.valuer import Valuer
 from tiie_engine.pricing.cash import Payments
 from tiie_engine.pricing.columns import GrowingTradeColumns, TradeColumns
@@ -25,18 +26,6 @@ from tiie_engine.trades.store import TradeStore
 
 _BATCH = 36e6  # bytes of trades valued at once, which bounds the memory that it takes
 _NO_ROW = -1
-
-
-class HeldOvernight(NamedTuple):
-    """Live trades that a close has valued. The next day need not read their terms again."""
-
-    records: Table
-    ids: Table
-    facts: Facts
-    trades: TradeColumns
-    rows: Ints  # which of all those
-    books: list[str]
-    accounts: dict[str | None, int]
 
 
 class DailyPnlTable:
@@ -212,17 +201,14 @@ class DailyPnlTable:
         facts, status = self.rows.facts, self.rows.status
         goes_on = status.current & status.priced & facts.on_the_books & (facts.last_day >= next_day)
         by_row = self._records.array, self.ids, facts, self.trades
-        return HeldOvernight(*by_row, np.flatnonzero(goes_on), self.books.names, self.accounts)
+        return HeldOvernight(
+            *by_row, np.flatnonzero(goes_on), self.books.names, list(self.accounts)
+        )
 
-    def add_held(self, held: HeldOvernight, but: Sequence[int]) -> None:
-        """Into a new table. `but` are the slots of the trades that have changed since."""
-        kept = held.rows[~np.isin(held.facts.slot[held.rows], np.array(but, int), kind="table")]
-        in_use = np.flatnonzero(np.bincount(held.facts.book[kept])).tolist()
-        self.open_books(held.books[k] for k in in_use)
-        books = np.array([self.books.numbers.get(name, -1) for name in held.books], int)
-        accounts, names = np.zeros(len(held.accounts), int), list(held.accounts)
-        for k in np.flatnonzero(np.bincount(held.facts.account[kept])).tolist():
-            accounts[k] = self.accounts.setdefault(names[k], len(self.accounts))
+    def add_held(self, held: HeldOvernight) -> None:
+        """Into a new table."""
+        kept, (books, accounts) = held.rows, held.renumbered(self.books, self.accounts)
+        self.totals.grow_to(len(self.books))
         for growing in (self._rows, self._records, self._ids, self._row_of_slot):
             growing.reserve(len(kept))
         for some in (kept[batch] for batch in self._batches(len(kept))):

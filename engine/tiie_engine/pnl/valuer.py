@@ -16,7 +16,8 @@ from tiie_engine.pnl.estimates import Estimates
 from tiie_engine.pnl.markets import AttributionMarkets
 from tiie_engine.pnl.rows import Dependencies, Group, Rows
 from tiie_engine.pricing.accrued import accrued_interest
-from tiie_engine.pricing.columns import KINDS, TradeColumns
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.entries import KINDS
 from tiie_engine.pricing.units import UnitCatalog, UnitValues
 from tiie_engine.pricing.weights import Matrix, apply, weigh
 from tiie_engine.trades.balances import Balances

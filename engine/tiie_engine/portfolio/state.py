@@ -18,8 +18,9 @@ from tiie_engine.market.guard import QuoteRules
 from tiie_engine.market.instruments import instrument
 from tiie_engine.market.quotes import QuoteStore
 from tiie_engine.pnl.markets import AttributionMarkets
+from tiie_engine.pnl.overnight import HeldOvernight
 from tiie_engine.pnl.rows import Dependencies
-from tiie_engine.pnl.table import DailyPnlTable, HeldOvernight
+from tiie_engine.pnl.table import DailyPnlTable
 from tiie_engine.pnl.warnings import BookWarnings
 from tiie_engine.portfolio.accounts import Accounts
 from tiie_engine.portfolio.closes import Closes
@@ -105,7 +106,7 @@ class PortfolioState:
             self.table = self._new_table(market, dates)
             self.warnings = BookWarnings(self.table)
             if self.overnight:
-                self.table.add_held(self.overnight, but=traded)
+                self.table.add_held(self.overnight.without(traded))
             changed, slots = Dependencies.EVERYTHING, self.table.slots_without_a_row()
             repriced, self.overnight = len(self.table.records), None
         elif market is not self.table.market:

@@ -9,7 +9,8 @@ from tiie_engine.dates.day_count import DAYS_A_YEAR
 from tiie_engine.dates.days import PERIOD
 from tiie_engine.market.conventions import UDI
 from tiie_engine.market.currencies import CURRENCIES
-from tiie_engine.pricing.columns import TradeColumns, kinds, styles
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.entries import kinds, styles
 from tiie_engine.pricing.leg_sums import swap_periods
 
 _LAPS = 3  # a running period's unadjusted start is in the two laps before today, or just after

@@ -12,7 +12,8 @@ from tiie_engine.dates.days import SPAN
 from tiie_engine.market.conventions import INDICES
 from tiie_engine.market.currencies import CURRENCIES
 from tiie_engine.market.fixings import Fixings
-from tiie_engine.pricing.columns import TradeColumns, kinds, within_span
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.entries import kinds, within_span
 from tiie_engine.products.security import SettledDaily
 
 _PESOS = CURRENCIES.index("MXN")

@@ -13,7 +13,8 @@ from tiie_engine.dates.day_count import PERCENT_YEAR
 from tiie_engine.dates.days import FOREVER, to_date
 from tiie_engine.market.conventions import UDI
 from tiie_engine.pricing.cash import reference_prices
-from tiie_engine.pricing.columns import Span, TradeColumns
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.resolver import Span
 from tiie_engine.products.base import Leg
 
 Status = Literal["paid", "fixed", "accruing", "projected", "marked"]

@@ -10,7 +10,8 @@ from tiie_engine.arrays import Floats, Growing, Ints, Table, runs, where
 from tiie_engine.dates.days import FOREVER, PERIOD
 from tiie_engine.dates.schedules import Schedule
 from tiie_engine.pricing.cash import reference_prices
-from tiie_engine.pricing.columns import LEVEL, TradeColumns, kinds, styles
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.entries import LEVEL, kinds, styles
 from tiie_engine.pricing.units import PESO, UnitCatalog
 
 Matrix = csr_array  # a row a trade, and a column a unit

@@ -29,7 +29,8 @@ import numpy as np
 from tiie_engine.dates.days import FOREVER, to_day
 from tiie_engine.errors import InputError
 from tiie_engine.market.conventions import Conventions
-from tiie_engine.pricing.columns import Span, TradeColumns
+from tiie_engine.pricing.columns import TradeColumns
+from tiie_engine.pricing.resolver import Span
 from tiie_engine.trades.events import Booking, Cancellation, TradeEvent, Unwinding
 from tiie_engine.trades.record import EarlierTerms, State, TradeRecord, Unwind
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tiie_engine.dates.days import FOREVER
 from tiie_engine.market.conventions import Conventions
-from tiie_engine.pricing.columns import Span
+from tiie_engine.pricing.resolver import Span
 from tiie_engine.products.base import Leg, Product
 
 

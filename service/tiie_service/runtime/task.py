@@ -10,7 +10,7 @@ import logging
 import math
 import time
 from collections.abc import Awaitable, Callable, Mapping
-from contextlib import aclosing, closing
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -19,9 +19,6 @@ from tiie_engine import CurveSet
 from tiie_service.errors import SetupError
 from tiie_service.events.envelope import Record
 from tiie_service.events.topics import PARTS_TOPIC
-from tiie_service.publishing.margin.job import MarginJob
-from tiie_service.publishing.margin.parts import PartCollector
-from tiie_service.publishing.risk_job import RiskJob
 from tiie_service.revaluer.checkpoint import check_keying, check_tasks, read_progress
 from tiie_service.revaluer.revaluer import Revaluer
 from tiie_service.revaluer.triage import accept_with_care
@@ -29,14 +26,11 @@ from tiie_service.runtime.input_merger import Blockage, InputMerger
 from tiie_service.runtime.messages import message_for
 from tiie_service.runtime.monitor import Monitor
 from tiie_service.runtime.own_input import own_input
-from tiie_service.runtime.part_reader import follow_parts
 from tiie_service.runtime.positions import named, note_read, resume_from
+from tiie_service.runtime.side_jobs import Jobs, SideJobs
 from tiie_service.runtime.topics import is_empty, partition_counts, partitions_of, read_state
 from tiie_service.runtime.turns import (
     CYCLE_TURN,
-    MARGIN_TURN,
-    RISK_TURN,
-    let_cycles_by,
     pnl_in_flight,
 )
 from tiie_service.runtime.views import Cycle
@@ -46,7 +40,6 @@ from tiie_service.transport.base import Message, Offsets, Transport, TransportEr
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
-_Jobs = tuple[RiskJob | None, MarginJob | None]
 
 _RECORDS_A_CYCLE = 20_000
 _IDLE_WAIT = 0.05  # how often a quiet task looks for outputs that have fallen due
@@ -145,12 +138,7 @@ class Task:
         transport, prefix, began = self._setup.transport, self._settings.prefix, time.monotonic()
         counts = await partition_counts(transport, prefix)
         inputs = partitions_of(prefix, counts, "quotes", "trades")
-        check_partitions = partial(self._check_partitions, counts)
-        with (
-            closing(Worker(f"task-{self.number}")) as worker,
-            closing(Worker("risk")) as risk_worker,
-            closing(Worker("margin")) as margin_worker,
-        ):
+        with closing(Worker(f"task-{self.number}")) as worker:
             async with (
                 transport.writer(f"{prefix}-{self.number}") as writer,
                 transport.reader(inputs) as whole,
@@ -159,38 +147,37 @@ class Task:
                 reader = own_input(whole, inputs, revaluer)
                 accept_loss = self._settings.accept_lost_input
                 offsets = await resume_from(revaluer.progress, reader, accept_loss=accept_loss)
-                merger = InputMerger(reader, inputs[0], offsets, check_partitions)
-                revaluer.advance_to(named(merger.positions))
-                seconds = time.monotonic() - began
-                published = await worker.run(revaluer.as_published)
-                self._setup.monitor.task_began(self.number, revaluer, published, seconds)
-                log.info(
-                    "restored",
-                    extra={
-                        "task": self.number,
-                        "trades": revaluer.portfolio.trade_count,
-                        "seconds": round(seconds, 3),
-                    },
+                merger = InputMerger(
+                    reader, inputs[0], offsets, partial(self._check_partitions, counts)
                 )
+                revaluer.advance_to(named(merger.positions))
+                seconds, published = (
+                    time.monotonic() - began,
+                    await worker.run(revaluer.as_published),
+                )
+                self._setup.monitor.task_began(self.number, revaluer, published, seconds)
+                facts = {"trades": revaluer.portfolio.trade_count, "seconds": round(seconds, 3)}
+                log.info("restored", extra={"task": self.number} | facts)
                 self._running = revaluer, worker, merger
-                async with asyncio.TaskGroup() as group:
-                    helpers = [
-                        group.create_task(merger.fill()),
-                        group.create_task(merger.watch_lag()),
-                        group.create_task(_every(_PARTITIONS_EVERY, check_partitions)),
-                    ]
-                    if revaluer.publisher.margin.meets:
-                        helpers.append(group.create_task(self._collect_parts(counts["state"])))
+                await self._serve_with_helpers(writer, counts)
 
-                    def start(jobs: _Jobs) -> None:
-                        if risk := jobs[0]:
-                            group.create_task(self._run_risk(risk, risk_worker))
-                        if margin := jobs[1]:
-                            group.create_task(self._run_margin(margin, margin_worker))
-
-                    await self._serve(writer, counts, start)
-                    for helper in helpers:
-                        helper.cancel()
+    async def _serve_with_helpers(self, writer: Writer, counts: Mapping[str, int]) -> None:
+        assert self._running
+        revaluer, _, merger = self._running
+        with closing(SideJobs(*self._running, self._setup.monitor)) as jobs:
+            async with asyncio.TaskGroup() as group:
+                check_partitions = partial(self._check_partitions, counts)
+                loops = [
+                    merger.fill(),
+                    merger.watch_lag(),
+                    _every(_PARTITIONS_EVERY, check_partitions),
+                ]
+                if revaluer.publisher.margin.meets:
+                    loops.append(jobs.collect_parts(self._setup.transport))
+                helpers = list(map(group.create_task, loops))
+                await self._serve(writer, counts, partial(jobs.start, group))
+                for helper in helpers:
+                    helper.cancel()
 
     async def _restore(self, worker: Worker, counts: Mapping[str, int]) -> Revaluer:
         transport, prefix = self._setup.transport, self._settings.prefix
@@ -229,7 +216,7 @@ class Task:
             raise TransportError("the topics or their partitions have changed")
 
     async def _serve(
-        self, writer: Writer, counts: Mapping[str, int], start: Callable[[_Jobs], None]
+        self, writer: Writer, counts: Mapping[str, int], start: Callable[[Jobs], None]
     ) -> None:
         assert self._running
         revaluer, worker, merger = self._running
@@ -282,7 +269,7 @@ class Task:
         *,
         save: bool,
         careful: bool,
-    ) -> tuple[Cycle, list[Message], _Jobs]:
+    ) -> tuple[Cycle, list[Message], Jobs]:
         prefix = self._settings.prefix
         revaluer.set_wall_clock(time.time())
         suspect, self._suspect = self._suspect, positions if records else self._suspect
@@ -320,54 +307,6 @@ class Task:
             for partition, offset in positions.items()
             if partition[1] % counts["state"] == self.number
         }
-
-    async def _run_risk(self, job: RiskJob, risk_worker: Worker) -> None:
-        assert self._running
-        revaluer, worker, merger = self._running
-        results = (
-            await self._apart("risk", risk_worker.run(partial(job.run, let_cycles_by), RISK_TURN))
-            or []
-        )
-        await worker.run(partial(revaluer.publisher.risk.hand_back, job, results))
-        merger.wake()
-
-    async def _run_margin(self, job: MarginJob, margin_worker: Worker) -> None:
-        assert self._running
-        (revaluer, worker, merger), began = self._running, time.monotonic()
-        results = await self._apart(
-            "margin", margin_worker.run(partial(job.run, let_cycles_by), MARGIN_TURN)
-        )
-        await worker.run(partial(revaluer.publisher.margin.hand_back, job, results))
-        self._setup.monitor.metrics.margin_ran(time.monotonic() - began)
-        merger.wake()
-
-    async def _apart(self, kind: str, job: Awaitable[Result]) -> Result | None:
-        """None if it raises. It works on a copy, so P&L goes on. The next change tries again."""
-        try:
-            return await job
-        except Exception:
-            self._setup.monitor.metrics.faulted(kind)
-            log.exception(f"{kind} failed, and P&L goes on", extra={"task": self.number})
-            return None
-
-    async def _collect_parts(self, tasks: int) -> None:
-        """Every task adds accounts up, for what-if trades. Task 0 publishes them."""
-        assert self._running
-        revaluer, worker, merger = self._running
-        margin, partition = revaluer.publisher.margin, (f"{self._settings.prefix}.{PARTS_TOPIC}", 0)
-        with closing(Worker("accounts")) as adder:
-            parts = follow_parts(
-                self._setup.transport,
-                partition,
-                margin.parts_read,
-                PartCollector(tasks),
-                adder,
-                publishes=self.number == 0,
-            )
-            async with aclosing(parts):
-                async for collected in parts:
-                    await worker.run(partial(margin.collected, *collected))
-                    merger.wake()
 
     async def _compute(
         self, worker: Worker, call: Callable[[], Result], turn: Turn | None = None
