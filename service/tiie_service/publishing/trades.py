@@ -8,10 +8,13 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
+import orjson
 
 from tiie_engine.arrays import Floats, Growing, Ints
 from tiie_engine.facade import Dependencies, PnlView, WaitingBook
-from tiie_service.events.envelope import Draft, Fields, chunked
+from tiie_service.events.envelope import Draft, Fields, chunked, compact_json
+
+_A_LONG_RUN = 100  # rows
 
 
 def waiting_drafts(waiting: WaitingBook, stamp: Fields) -> Iterator[Draft]:
@@ -41,6 +44,7 @@ class TradePublisher:
         self._sweeping = Dependencies.NOTHING  # what the sweep under way is for
         self._queue: deque[Ints] = deque()  # the rows that it has yet to look at
         self._npv, self._day_pnl = Growing(float), Growing(float)  # by row, as last published
+        self._ids, self._rows_in_ids = dict[bytes, orjson.Fragment](), 0  # as JSON, by their rows
 
     @property
     def is_sweeping(self) -> bool:
@@ -98,6 +102,17 @@ class TradePublisher:
             for book, mine in self._pnl.by_book(rows):
                 yield from self._chunks(book, rows[mine], npv[mine], pnl[mine], stamp)
 
+    def _ids_of(self, rows: Ints) -> orjson.Fragment:
+        """A sweep mostly gives the same runs of rows as the last, and the ids are half its work."""
+        if len(rows) < _A_LONG_RUN:
+            return orjson.Fragment(orjson.dumps(self._pnl.trade_ids(rows)))
+        if (key := rows.astype(np.int32).tobytes()) not in self._ids:
+            if self._rows_in_ids > self._pnl.row_count:
+                self._ids, self._rows_in_ids = {}, 0
+            self._ids[key] = orjson.Fragment(compact_json(self._pnl.trade_ids(rows)))
+            self._rows_in_ids += len(rows)
+        return self._ids[key]
+
     def _chunks(
         self, book: str, rows: Ints, npv: Floats, pnl: Floats, stamp: Fields
     ) -> Iterator[Draft]:
@@ -109,7 +124,7 @@ class TradePublisher:
             worthless = some[~(np.abs(npv[chunk]) > 0)]
             return stamp | {
                 "book": book,
-                "trade_id": view.trade_ids(some),
+                "trade_id": self._ids_of(some),
                 "npv": npv[chunk],
                 "pnl": pnl[chunk],
                 "errors": view.errors(worthless),
