@@ -1,8 +1,11 @@
 """A day that is taken back leaves what a run that never saw it has."""
 
+import json
+
 import pytest
 
-from tests.support.events import Run, at, day, ending, next_day, opening, quote, swap, trade
+from tests.support.events import Run, at, day, ending, lines, next_day, opening, quote, swap, trade
+from tests.support.instance import tiie
 from tests.support.markets import TODAY, days, quotes_for
 from tests.support.portfolio import BOND_QUOTES, as_event, everything
 
@@ -129,6 +132,17 @@ def test_a_confirmed_quote_that_was_taken_for_a_final_settlement_is_asked_for_ag
     run = Run().feed(*opening(), day(WRONG), quote(name, 8.6, confirmed=True), undo())
     assert run.reasons == ["wrong_day"]
     assert name in run.last("rejected")["message"]
+
+
+def test_every_process_ends_an_undo_on_the_same_market_version(monkeypatch):
+    sources = [quote(X, bid=7.3 + k / 100, ask=7.6, source=f"broker-{k}") for k in range(9)]
+    events = [*opening(), swap(), *sources, day(WRONG), quote(X, 9.9, confirmed=True), undo()]
+    versions = set()
+    for seed in "123":  # it decides the order of a set
+        monkeypatch.setenv("PYTHONHASHSEED", seed)
+        printed = tiie("replay", "-", "--only", "day_undone", stdin=lines(events)).stdout
+        versions.add(json.loads(printed)["market_version"])
+    assert len(versions) == 1
 
 
 def test_a_quote_keeps_its_time_for_the_closing_rule():

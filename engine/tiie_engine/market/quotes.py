@@ -210,12 +210,14 @@ class QuoteStore:
         They have passed the guard once. One with no time of its own counts as of `now`.
         """
         heard = []
-        for name, later in since.instruments.items():
+        # In order, so that every task ends on the same levels and the same count of changes.
+        for name, later in sorted(since.instruments.items()):
             known = then.instruments.get(name, InstrumentQuotes()).sources
             if name not in self.instruments and not later.quoted_today:
                 continue
             quotes = self._quotes_of(name)
-            for source in quotes.sources.keys() - later.sources.keys() if later.sources else ():
+            gone = quotes.sources.keys() - later.sources.keys() if later.sources else set()
+            for source in sorted(gone):
                 self._remove(quotes, source)
             if later.withdrawn:
                 self._remove(quotes, None)
