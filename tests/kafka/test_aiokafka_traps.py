@@ -159,3 +159,15 @@ def test_a_trade_in_an_aborted_transaction_is_never_booked_and_one_in_an_open_on
         ("2026-03-10", ["slow"]),
         ("2026-03-11", ["slow"]),
     ]
+
+
+async def test_a_writer_that_is_fenced_while_it_prepares_says_so_as_any_other(peer, transport):
+    message = Message(peer.topic("curves"), 0, None, b"once")
+    async with transport.writer("prepared") as writer:
+        await writer.commit([message])
+        async with transport.writer("prepared"):
+            await writer.prepare()
+            await asyncio.sleep(0.5)
+            with pytest.raises(TransportError):
+                await writer.commit([message])
+    assert len(peer.records("curves")) == 1

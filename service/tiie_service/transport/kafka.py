@@ -43,7 +43,8 @@ async def _guarded(doing: str, seconds: float) -> AsyncIterator[None]:
         raise TransportError(f"{doing}: no answer from Kafka in {seconds:g} s") from None
     except _FORBIDDEN as error:
         raise SetupError(f"{doing}: {error!r}. Grant the ACLs on the operations page.") from None
-    except (errors.KafkaError, OSError) as error:
+    # The second is what a send raises once a prepared transaction has been fenced.
+    except (errors.KafkaError, errors.IllegalOperation, OSError) as error:
         raise TransportError(f"{doing}: {error!r}") from None
 
 
