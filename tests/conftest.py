@@ -41,7 +41,7 @@ def broker():
     if problem := missing_tools():
         unavailable(problem)
     quick = {"log.cleaner.backoff.ms": 200, "log.retention.check.interval.ms": 500}
-    with cluster(config=quick) as (running,):
+    with cluster(config=quick, brief=True) as (running,):
         yield running
 
 

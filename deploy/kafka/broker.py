@@ -29,6 +29,8 @@ _POM = Path(__file__).with_name("pom.xml")
 _CACHE = Path(__file__).parents[2] / ".cache"
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
 _STARTUP = 120.0
+# Java that lives for minutes, and is mostly idle, spends more on its optimiser than that saves.
+_BRIEF = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
 
 
 def missing_tools() -> str | None:
@@ -73,7 +75,8 @@ def _java() -> list[str]:
 
 
 class Broker:
-    def __init__(self, home: Path, port: int, config: Mapping[str, object]) -> None:
+    def __init__(self, home: Path, port: int, config: Mapping[str, object], *, brief: bool) -> None:
+        self._flags = _BRIEF if brief else ()
         self.address, self.log = f"127.0.0.1:{port}", home / "broker.log"
         self._properties = home / "server.properties"
         self.process: subprocess.Popen[bytes] | None = None
@@ -82,7 +85,13 @@ class Broker:
         self._properties.write_text("".join(f"{name}={value}\n" for name, value in lines.items()))
 
     def format(self, cluster_id: str, options: Sequence[str]) -> None:
-        tool = [*_java(), "kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}"]
+        tool = [
+            *_java(),
+            *_BRIEF,
+            "kafka.tools.StorageTool",
+            "format",
+            f"--cluster-id={cluster_id}",
+        ]
         done = subprocess.run(
             [*tool, "-c", str(self._properties), *options],
             capture_output=True,
@@ -95,7 +104,7 @@ class Broker:
     def start(self) -> None:
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                [*_java(), "kafka.Kafka", str(self._properties)],
+                [*_java(), *self._flags, "kafka.Kafka", str(self._properties)],
                 stdout=log,
                 stderr=log,
                 stdin=subprocess.DEVNULL,
@@ -137,6 +146,7 @@ def cluster(
     listeners: Mapping[str, tuple[str, int]] | None = None,
     config: Mapping[str, object] | None = None,
     format_options: Sequence[str] = (),
+    brief: bool = False,
 ) -> Iterator[list[Broker]]:
     """`listeners` are more for a single broker: each name with its security protocol and port."""
     ports, extra = free_ports(2 * size), listeners or {}
@@ -169,7 +179,7 @@ def cluster(
                 "log.cleaner.dedupe.buffer.size": 32 * 2**20,
                 **(config or {}),
             }
-            brokers.append(Broker(Path(home) / str(k), ports[k], settings))
+            brokers.append(Broker(Path(home) / str(k), ports[k], settings, brief=brief))
         try:
             for broker in brokers:
                 broker.format(cluster_id, format_options)

@@ -39,7 +39,7 @@ _BROKER = {
 
 @contextmanager
 def staged(brokers, trades, seed):
-    with cluster(brokers, config=_BROKER) as running:
+    with cluster(brokers, config=_BROKER, brief=True) as running:
         peer = Peer(",".join(broker.address for broker in running))
         assert tiie("topics", "--partitions", faults.TASKS, **on(peer)).returncode == 0
         peer.configure("state", segment_ms=10_000, delete_retention_ms=60_000)  # compact all along

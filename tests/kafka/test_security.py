@@ -108,7 +108,7 @@ def secured(tmp_path_factory):
                 f"{modules}.scram.ScramLoginModule required;"
             )
     users = [f"--add-scram=SCRAM-SHA-{size}=[name=tiie,password={SECRET}]" for size in (256, 512)]
-    with cluster(listeners=listeners, config=config, format_options=users) as (broker,):
+    with cluster(listeners=listeners, config=config, format_options=users, brief=True) as (broker,):
         peer = Peer(broker.address, PREFIX)
         assert tiie("topics", "--partitions", 1, **on(peer)).returncode == 0
         grants = [
