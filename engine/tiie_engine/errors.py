@@ -39,7 +39,8 @@ def require(holds: bool, field: str, value: object, rule: str) -> None:
 
 # Any other error from one trade's code leaves that trade unpriced, and its book goes on.
 NOT_A_TRADES_FAULT = (NotImplementedError, MemoryError)
+OUR_FAULT = "it could not be valued, through a fault of ours"
 
 
 def fault_text(error: Exception) -> str:
-    return f"it could not be valued, through a fault of ours: {error!r:.300}"
+    return f"{OUR_FAULT}: {error!r:.300}"

@@ -20,6 +20,7 @@ from tiie_engine.products.series import Series
 from tiie_service.events.envelope import Record, draft
 from tiie_service.publishing.outbox import Outbox
 from tiie_service.revaluer.triage import accept_with_care
+from tiie_service.web.trades import detail
 
 FRA = trade("bad", product="fra", side="pay", notional=1e8, fixed_rate=7.0, start=days(9))
 FUTURE = trade("bad", product="te28_future", expiry=days(36), side="pay", contracts=9, rate=7.3)
@@ -38,6 +39,7 @@ def test_a_trade_that_raises_is_unpriced_and_its_book_goes_on(monkeypatch, event
         clean = Run().feed(*events, swap("more"))
         assert (run.book["pnl"], run.book["warnings"][0]) == (clean.book["pnl"], "unpriced")
         assert run.last("risk")["dv01"] == clean.last("risk")["dv01"]
+        assert "on purpose" in detail(run.revaluer, "desk", "bad")["explanation"]["error"]
         assert "on purpose" in [e for e in run.all("trade_pnl") if e["errors"]][-1]["errors"]["bad"]
     assert run.restart().feed(swap("last")).book["unpriced"] == 0
     assert run.feed(ending("cancel", "bad")).book["trades"] == 3

@@ -9,6 +9,7 @@ import numpy as np
 
 from tiie_engine.arrays import Bools, Floats, Ints
 from tiie_engine.dates.days import FOREVER, to_date
+from tiie_engine.errors import OUR_FAULT
 from tiie_engine.facade.market import MarketView
 from tiie_engine.facade.risk import RiskView
 from tiie_engine.pnl import figures
@@ -192,6 +193,10 @@ class PnlView:
 
     def trade_figures(self, rows: Ints) -> PnlFigures[Floats]:
         return figures.trade_figures(self._table, rows)
+
+    def has_a_fault(self, row: int) -> bool:
+        """Whether valuing it raises, so that its flows cannot be listed either."""
+        return any(why.startswith(OUR_FAULT) for why in self.errors(np.array([row])).values())
 
     def errors(self, rows: Ints) -> dict[str, str]:
         """By trade id, why each of one book's `rows` that is unpriced is so."""

@@ -76,6 +76,7 @@ def detail(revaluer: Revaluer, book: str, trade_id: str) -> Fields | None:
     pnl = revaluer.portfolio.pnl
     if pnl is None or (trade := pnl.find(book, trade_id)) is None:
         return None
+    is_sound = trade.row is None or not pnl.has_a_fault(trade.row)
     return revaluer.stamp() | {
         "book": book,
         "trade_id": trade_id,
@@ -84,7 +85,7 @@ def detail(revaluer: Revaluer, book: str, trade_id: str) -> Fields | None:
         "account": trade.account,
         "share": trade.share,
         "terms": trade.terms and {"product": trade.terms.product, **asdict(trade.terms)},
-        "maturity": trade.terms and pnl.maturity(trade.terms),
-        "cashflows": list(map(asdict, pnl.cashflows(trade))),
+        "maturity": pnl.maturity(trade.terms) if trade.terms and is_sound else None,
+        "cashflows": list(map(asdict, pnl.cashflows(trade))) if is_sound else [],
         "explanation": explain_trade(revaluer, book, trade_id),
     }
