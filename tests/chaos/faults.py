@@ -73,7 +73,8 @@ def kill_9(stage):
 def kill_9_while_restoring(stage):
     stage.take().kill()
     young = stage.start()
-    wait_for(lambda: young.logged("assigned"), "an assignment")
+    # It may be given only a trade partition that was added, and so no task.
+    wait_for(lambda: young.logged("assigned") or young.status("/readyz") == 200, "an assignment")
     time.sleep(stage.random.random() * 0.3)
     stage.instances.remove(young)
     young.kill()
