@@ -7,6 +7,7 @@ Every listener is on 127.0.0.1. For development only: the data goes when the bro
 import argparse
 import asyncio
 import base64
+import fcntl
 import hashlib
 import logging
 import shutil
@@ -55,11 +56,16 @@ def free_ports(count: int) -> list[int]:
 def jars_of(pom: Path) -> Path:
     """The folder that holds them. They are fetched once."""
     jars = _CACHE / f"{pom.parent.name}-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
-    if not jars.is_dir():
-        partial = jars.with_suffix(".partial")
-        fetch = ["mvn", "-q", "-B", "-f", str(pom), _COPY_JARS, "-DincludeScope=runtime"]
-        subprocess.run([*fetch, f"-DoutputDirectory={partial}"], check=True)
-        partial.rename(jars)
+    _CACHE.mkdir(exist_ok=True)
+    with (_CACHE / "fetching.lock").open("w") as lock:
+        # Tests run side by side, and two Mavens would write over each other's files.
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not jars.is_dir():
+            partial = jars.with_suffix(".partial")
+            shutil.rmtree(partial, ignore_errors=True)  # left by a fetch that was interrupted
+            fetch = ["mvn", "-q", "-B", "-f", str(pom), _COPY_JARS, "-DincludeScope=runtime"]
+            subprocess.run([*fetch, f"-DoutputDirectory={partial}"], check=True)
+            partial.rename(jars)
     return jars
 
 
