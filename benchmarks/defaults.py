@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from tests.support.events import day
 from tests.support.instance import Instance, on
 from tests.support.markets import days
 from tests.support.peer import wait_for
+from tiie_service.events.envelope import local_time
 from tiie_service.events.topics import partition_for
 from tiie_service.runtime.topics import DEFAULT_PARTITIONS
 
-_ROUNDS, _RATE, _TASKS, _CAP = 3, 200, 4, 1000
+_ROUNDS, _RATE, _TASKS, _CAP = 3, 200, 4, 800
 
 
 def latency(servers: str, desk: Desk, seconds: float) -> Iterator[Result]:
@@ -61,19 +63,24 @@ def keyed_by_book(servers: str, desk: Desk) -> Iterator[Result]:
     yield Result(measure, used[0], "s", used[1], "every task reading all", ceiling=True)
 
 
+def _has_rolled(service: Instance) -> bool:
+    time.sleep(1)
+    opened = service.metric("tiie_valuation_date_timestamp_seconds")  # it fails if that has died
+    return opened == local_time(days(1), 0) and not service.metric("tiie_lag_records")
+
+
 def under_a_cap(servers: str) -> Iterator[Result]:
     """Twice as many amortising swaps as would fit, and then a day roll and a restart."""
-    peer, desk = with_topics(servers, DEFAULT_PARTITIONS), AmortisingDesk(160_000)
+    peer, desk = with_topics(servers, DEFAULT_PARTITIONS), AmortisingDesk(60_000)
     peer.send(*desk.opening(), day(days(1)))
     peaks = []
     for _ in ("loading", "restoring"):
         with Instance(
             curves=desk.curves, max_memory=_CAP, session_timeout=30, **on(peer)
         ) as service:
-            # The system refuses it any more than the cap, and the stacks of its threads.
-            resource.prlimit(service.process.pid, resource.RLIMIT_DATA, (int(_CAP * 1.3e6),) * 2)
-            peer.caught_up(900)
-            wait_for(lambda: service.status("/readyz") == 200, "the restore", 900)
+            # This limit also counts what is reserved and never touched, such as threads' stacks.
+            resource.prlimit(service.process.pid, resource.RLIMIT_DATA, (int(_CAP * 1.5e6),) * 2)
+            wait_for(partial(_has_rolled, service), "the next day", 900)
             time.sleep(5)
             held = service.metric("tiie_trades")
             peaks.append(peak_memory(service.process.pid) / 1e6)

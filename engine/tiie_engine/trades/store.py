@@ -14,7 +14,7 @@ from tiie_engine.trades.record import TradeRecord
 
 _SPARE_SLOTS = 1024  # balances are added this many at a time
 # Bytes at the peak of a day roll or a restore, as `make bench` measures them, with some to spare.
-_A_TRADE, _A_FLOW, _AN_OLDER_VERSION = 1800, 100, 600
+_A_TRADE, _A_FLOW, _AN_OLDER_VERSION = 1800, 130, 600
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,7 +23,8 @@ from tiie_service.events.envelope import Record
 from tiie_service.events.inputs import BOUNDARIES
 from tiie_service.transport.base import Offsets, Partition, Reader, TransportError
 
-_BUFFERED_RECORDS, _BUFFERED_BYTES = 20_000, 32 * 2**20  # for each partition
+_BUFFERED_RECORDS, _BUFFERED_BYTES = 20_000, 8 * 2**20  # for each partition
+_BYTES_AT_ONCE = 4 * 2**20  # a cycle takes ten times its input in memory
 _A_TIE = 1e-6  # seconds
 _LAG_EVERY = 1.0
 # A fetch costs as much as fifty quotes, so in a trickle it pays to let a few gather.
@@ -143,6 +144,8 @@ class InputMerger:
     async def _release(self, most: int) -> list[Record]:
         records: list[Record] = []
         self.has_crossed_a_boundary = False
+        sizes = (self._bytes[p] // len(waiting) for p, waiting in self._waiting.items() if waiting)
+        most = min(most, _BYTES_AT_ONCE // (max(sizes, default=0) + 1) + 1)
         if self._merge(records, most):
             seen = self._read
             if (
