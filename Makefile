@@ -24,7 +24,10 @@ endif
 test-offline: .venv/.dev
 	nice -n 19 env $(PYTEST) --numprocesses auto --dist worksteal $(NO_SERVERS)
 
+# They start hundreds of processes, each of which would compile the source if Python is set to
+# write no bytecode.
 test-servers: .venv/.dev
+	$(BIN)/python -m compileall -q engine service
 	$(PYTEST) --numprocesses 3 --dist worksteal $(addprefix --ignore ,$(NO_SERVERS))
 
 quick: .venv/.dev
