@@ -232,10 +232,10 @@ def four_start_a_second_apart(stage):
 
 def long_revaluation(stage):
     """A day roll on a large book outlasts the session timeout, and must not cost the membership."""
-    while len(stage.instances) > 1:
+    while stage.instances:
         assert stage.take().terminate() == 0
+    only = stage.start(("env", f"ROLLS_TAKE={2 * SESSION_TIMEOUT}", *POISONED))
     stage.settle()
-    (only,) = stage.instances
 
     def slow_cycles():
         return only.metric("tiie_cycle_seconds_count") - only.metric(
@@ -243,15 +243,10 @@ def long_revaluation(stage):
         )
 
     slow, generation = slow_cycles(), only.logged("assigned")
-    for attempt in range(4):
-        with stage.traffic.lock:
-            # On a quick machine the book has to grow until a roll takes that long.
-            stage.peer.send(*(stage.traffic.simulator.deal() for _ in range(attempt * 100_000)))
-            stage.traffic.roll()
-            stage.peer.flush()
-            stage.peer.caught_up(300)
-        if slow_cycles() > slow:
-            break
+    with stage.traffic.lock:
+        stage.traffic.roll()
+        stage.peer.flush()
+        stage.peer.caught_up(300)
     assert slow_cycles() > slow, "no cycle was longer than the session timeout"
     assert only.logged("assigned") == generation
     assert "Heartbeat" not in only.output.split('"restored"')[-1], only.output
