@@ -60,8 +60,8 @@ class Result:
     @property
     def met(self) -> bool | None:
         if self.at_least:
-            return self.ratio >= self.at_least
-        return self.ratio <= self.at_most if self.at_most else None
+            return bool(self.ratio >= self.at_least)
+        return bool(self.ratio <= self.at_most) if self.at_most else None
 
     def row(self) -> str:
         target = (
@@ -85,4 +85,6 @@ class Result:
     def _shown(self, value: float) -> str:
         if self.unit != "s":
             return f"{value:,.0f}{'' if self.unit == '/s' else ' '}{self.unit}"
+        if value >= 1000:
+            return f"{value:,.0f} s"
         return f"{value:.3g} s" if value >= 1 else f"{value * 1000:.3g} ms"

@@ -242,17 +242,18 @@ def _mixed_book(curves: str, count: int) -> tuple[list[dict], list[list[dict]]]:
     ]
 
 
+def _in_turns(books: list[Loaded], lines: list[bytes]) -> np.ndarray:
+    """Each book's median seconds for a line."""
+
+    def seconds(book: Loaded, line: bytes) -> float:
+        return median_seconds(lambda _: book.feed([line]), 1)
+
+    return np.median([[seconds(book, line) for book in books] for line in lines], axis=0)
+
+
 def scaling(largest: int) -> Iterator[Result]:
     small, large = Desk(largest // 100), Desk(largest)
-    (few, _), (many, peak) = book_tick(small), book_tick(large)
-    yield Result(
-        f"tick to book P&L, {large.count:,} swaps",
-        many,
-        "s",
-        few,
-        f"{small.count:,} swaps",
-        at_most=2,
-    )
+    _, peak = book_tick(large)
     yield Result(
         f"peak memory of `replay`, {large.count:,} swaps",
         peak / 1e6,
@@ -261,22 +262,18 @@ def scaling(largest: int) -> Iterator[Result]:
         "limit",
         at_most=1,
     )
-    times = []
-    for desk in (small, large):
-        loaded, some = Loaded(desk.curves, desk.opening()), list(islice(desk.trades(), 300))
-        changes = (
-            [encoded(each | {"trade_id": f"N{k}"}) for k, each in enumerate(some)],
-            [encoded(each | {"version": 2, "fixed_rate": 7.0}) for each in some],
-        )
-        times.append(
-            [
-                median_seconds(
-                    lambda k, lines=lines, into=loaded: into.feed(lines[k : k + 1]), len(some)
-                )
-                for lines in changes
-            ]
-        )
-    for name, few, many in zip(("booking", "amending"), *times, strict=True):
+    books = [Loaded(desk.curves, desk.opening()) for desk in (small, large)]
+    ticks = [encoded(quote(*each)) for k in range(1000) for each in small.tick(k).items()]
+    few, many = _in_turns(books, ticks)
+    times = many, "s", few, f"{small.count:,} swaps"
+    yield Result(f"tick to book P&L, {large.count:,} swaps", *times, at_most=2)
+    some = list(islice(small.trades(), 300))  # the large desk begins with the same ones
+    changes = {
+        "booking": [encoded(each | {"trade_id": f"N{k}"}) for k, each in enumerate(some)],
+        "amending": [encoded(each | {"version": 2, "fixed_rate": 7.0}) for each in some],
+    }
+    for name, events in changes.items():
+        few, many = _in_turns(books, events)
         yield Result(
             f"{name} a trade among {large.count:,}",
             many,
