@@ -262,11 +262,13 @@ def scaling(largest: int) -> Iterator[Result]:
         "limit",
         at_most=1,
     )
-    books = [Loaded(desk.curves, desk.opening()) for desk in (small, large)]
+    books = [Loaded(desk.curves, desk.opening(), ["book_pnl"]) for desk in (small, large)]
     ticks = [encoded(quote(*each)) for k in range(1000) for each in small.tick(k).items()]
     few, many = _in_turns(books, ticks)
     times = many, "s", few, f"{small.count:,} swaps"
     yield Result(f"tick to book P&L, {large.count:,} swaps", *times, at_most=2)
+    books.clear()
+    books += [Loaded(desk.curves, desk.opening()) for desk in (small, large)]  # with trades' rows
     some = list(islice(small.trades(), 300))  # the large desk begins with the same ones
     changes = {
         "booking": [encoded(each | {"trade_id": f"N{k}"}) for k, each in enumerate(some)],
