@@ -4,7 +4,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -216,19 +216,21 @@ def curves() -> Iterator[Result]:
     )
 
 
+def _in_turns(books: list[Loaded], steps: Iterable[Sequence[dict | bytes]]) -> np.ndarray:
+    """Each book's median seconds for a step, which is the events of one cycle."""
+
+    def seconds(book: Loaded, step: Sequence[dict | bytes]) -> float:
+        return median_seconds(lambda _: book.feed(map(encoded, step)), 1)
+
+    return np.median([[seconds(book, step) for book in books] for step in steps], axis=0)
+
+
 def splines(count: int) -> Iterator[Result]:
     """The same mixed book and ticks on each set, in turns, so that both meet the same noise."""
     for flat in ("ois", "cme"):
         opening, ticks = _mixed_book(flat, count)
         desks = [Loaded(name, opening, only=["book_pnl"]) for name in (f"{flat}-spline", flat)]
-        times = [
-            [
-                median_seconds(lambda _, desk=desk, tick=tick: desk.feed(map(encoded, tick)), 1)
-                for desk in desks
-            ]
-            for tick in ticks
-        ]
-        spline, plain = np.median(times, axis=0)
+        spline, plain = _in_turns(desks, ticks)
         measure = f"tick to book P&L, {count:,} mixed trades on `{flat}-spline`"
         yield Result(measure, spline, "s", plain, f"`{flat}`", at_most=1.5)
 
@@ -240,15 +242,6 @@ def _mixed_book(curves: str, count: int) -> tuple[list[dict], list[list[dict]]]:
         [quote(each["instrument"], round(each["bid"] + each["ask"], 5) / 2)]
         for each in (simulator.quote() for _ in range(1000))
     ]
-
-
-def _in_turns(books: list[Loaded], lines: list[bytes]) -> np.ndarray:
-    """Each book's median seconds for a line."""
-
-    def seconds(book: Loaded, line: bytes) -> float:
-        return median_seconds(lambda _: book.feed([line]), 1)
-
-    return np.median([[seconds(book, line) for book in books] for line in lines], axis=0)
 
 
 def scaling(largest: int) -> Iterator[Result]:
@@ -263,7 +256,7 @@ def scaling(largest: int) -> Iterator[Result]:
         at_most=1,
     )
     books = [Loaded(desk.curves, desk.opening(), ["book_pnl"]) for desk in (small, large)]
-    ticks = [encoded(quote(*each)) for k in range(1000) for each in small.tick(k).items()]
+    ticks = [[encoded(quote(*each)) for each in small.tick(k).items()] for k in range(1000)]
     few, many = _in_turns(books, ticks)
     times = many, "s", few, f"{small.count:,} swaps"
     yield Result(f"tick to book P&L, {large.count:,} swaps", *times, at_most=2)
@@ -275,7 +268,7 @@ def scaling(largest: int) -> Iterator[Result]:
         "amending": [encoded(each | {"version": 2, "fixed_rate": 7.0}) for each in some],
     }
     for name, events in changes.items():
-        few, many = _in_turns(books, events)
+        few, many = _in_turns(books, ([each] for each in events))
         yield Result(
             f"{name} a trade among {large.count:,}",
             many,
